@@ -1,0 +1,28 @@
+title: Animal group sizes as a jump process
+author: the cogfrag contributors, after Degond, Engel, Liu and Pego
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, build]
+
+execute:
+  execute_notebooks: force
+  timeout: -1
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+bibtex_bibfiles: [chapters/appendix/references.bib]
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx_proof
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+  config:
+    bibtex_reference_style: author_year
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    html_theme_options:
+      navbar_persistent: []

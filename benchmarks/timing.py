@@ -1,0 +1,24 @@
+"""Timing and reporting that all benchmarks share."""
+
+import time
+
+
+def best_seconds(*functions, repeats=5):
+    """The best time of each function after a warm-up call. They take turns, so drift hits all."""
+    best = [float("inf")] * len(functions)
+    for function in functions:
+        function()
+    for _ in range(repeats):
+        for index, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def report(name, value, *, at_least=None, at_most=None, unit="×", detail=""):
+    """Print one row of a Markdown table: what was measured, its target, and whether it holds."""
+    met = value >= at_least if at_most is None else value <= at_most
+    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
+    verdict = "met" if met else "**missed**"
+    print(f"| {name} | {value:.3g}{unit} | {target}{unit} | {verdict} | {detail} |", flush=True)

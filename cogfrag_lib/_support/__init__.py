@@ -1,0 +1,1 @@
+"""Plumbing that every layer uses: input checks, random streams, compilation, progress."""

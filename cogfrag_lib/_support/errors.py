@@ -1,0 +1,36 @@
+"""The library's own warning and errors."""
+
+import inspect
+import warnings
+from typing import Any
+
+
+class DistortionWarning(UserWarning):
+    """A result is legal but distorted by its settings. The message names the one to change."""
+
+
+class RunawayError(RuntimeError):
+    """A run cannot reach its end: the model gels or shatters, or its rates are out of reach.
+
+    Attributes
+    ----------
+    partial
+        The result as far as it was saved, of the type that the call would have returned.
+        It is None where there is no such result.
+    """
+
+    def __init__(self, message: str, partial: Any = None) -> None:
+        super().__init__(message)
+        self.partial = partial
+
+
+class ConvergenceError(RuntimeError):
+    """A solver found no answer: the model has no equilibrium, or the iteration failed."""
+
+
+def warn_user(message: str, category: type[Warning] = DistortionWarning) -> None:
+    """Warn, pointing at the first caller outside the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("cogfrag_lib."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

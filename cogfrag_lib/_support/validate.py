@@ -1,0 +1,107 @@
+"""Input checks. Each returns the value in its working type, or says what would work."""
+
+import contextlib
+import math
+import numbers
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+T = TypeVar("T")
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise ValueError(f"{name} must be greater than 0, not {value}")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise ValueError(f"{name} must be 0 or greater, not {value}")
+    return float(value)
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """A whole number. Floats such as 1e4 pass."""
+    if finite(name, value) != int(value) or value < least:
+        raise ValueError(f"{name} must be a whole number, {least} or greater, not {value}")
+    return int(value)
+
+
+def instance(name: str, value: Any, kind: type[T], example: str) -> T:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, not {value!r}")
+    return value
+
+
+def one_of(name: str, value: T, options: Collection[T]) -> T:
+    if value not in list(options):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a number or an array of numbers, not {values!r}") from None
+
+
+def sizes(name: str, values: ArrayLike, *, allow_zero: bool = False) -> Floats:
+    """An array of finite, positive numbers, of any shape."""
+    array = floats(name, values)
+    good = np.isfinite(array) & (array >= 0 if allow_zero else array > 0)
+    if not good.all():
+        wanted = "0 or greater" if allow_zero else "greater than 0"
+        raise ValueError(f"{name} must be finite and {wanted}, but holds {array[~good][0]}")
+    return array
+
+
+def increasing(name: str, values: ArrayLike, least: int = 1) -> Floats:
+    """A strictly increasing list of times or bin edges, from 0 upwards."""
+    array = np.atleast_1d(sizes(name, values, allow_zero=True)).copy()
+    if array.ndim != 1 or array.size < least or (np.diff(array) <= 0).any():
+        raise ValueError(f"{name} must list {least} or more increasing numbers, not {values!r}")
+    return array
+
+
+def save_times(save_at: ArrayLike | None, t_end: float) -> Floats:
+    times = increasing("save_at", t_end if save_at is None else save_at)
+    # np.arange can overshoot its last point by a rounding error.
+    if times[-1] > t_end * (1 + 1e-12):
+        raise ValueError(f"save_at must lie between 0 and t_end = {t_end:g}, but holds {times[-1]}")
+    return np.minimum(times, t_end)
+
+
+def fits_in_memory(size_in_bytes: float, what: str, remedy: str) -> None:
+    limit = _memory_limit()
+    if size_in_bytes > limit:
+        raise ValueError(
+            f"{what} would take {size_in_bytes / 1e9:,.1f} GB, and this machine has "
+            f"{limit / 1e9:,.1f} GB of memory; {remedy}"
+        )
+
+
+def _memory_limit() -> float:
+    limits = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    # A container, such as Binder's, may allow less than its host has.
+    with contextlib.suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits, default=64e9)

@@ -1,0 +1,1 @@
+"""Layer 2: equilibria, moment equations and stationary densities."""

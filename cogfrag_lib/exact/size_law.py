@@ -1,0 +1,91 @@
+"""What every law of group sizes offers, whether it is exact or solved numerically."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.streams import Seed, spawn_generators
+from .._support.validate import Floats
+
+
+class SizeLaw(ABC):
+    """A distribution of group sizes, such as the one that `equilibrium` returns.
+
+    f counts groups by size. ρ = x f / N is the law of the size of an individual's group.
+
+    Attributes
+    ----------
+    mass
+        N, the integral of x f(x).
+
+    Examples
+    --------
+    >>> law = cf.equilibrium(cf.niwa())
+    >>> print(f"{law.size_density(1):.6f} {law.cdf(1):.6f} {law.moment(2):.0f}")
+    0.144845 0.139704 6
+    """
+
+    mass: float
+
+    def size_density(self, x: ArrayLike) -> Floats:
+        """f(x), for x ≥ 0."""
+        return _elementwise(self._size_density, x)
+
+    def population_density(self, x: ArrayLike) -> Floats:
+        """ρ(x) = x f(x) / N, for x ≥ 0."""
+        return _elementwise(self._population_density, x)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(X ≤ x) under ρ: the share of individuals in groups no larger than x."""
+        return _elementwise(self._cdf, x)
+
+    def moment(self, k: float) -> float:
+        """m_k, the integral of x^k f(x). It is inf where that diverges."""
+        return float(self._moment(validate.finite("k", k)))
+
+    def sample(self, n: int, seed: Seed = None) -> Floats:
+        """The group sizes of n independent individuals, drawn from ρ."""
+        n = validate.count("n", n)
+        validate.fits_in_memory(40 * n, f"n = {n:,} samples", "lower n")
+        return self._sample(n, spawn_generators(seed, 1)[0])
+
+    # A subclass works on flat arrays that have been checked.
+
+    @abstractmethod
+    def _size_density(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _cdf(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _moment(self, k: float) -> float: ...
+
+    @abstractmethod
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    def _population_density(self, x: Floats) -> Floats:
+        density = np.zeros_like(x)
+        density[x > 0] = x[x > 0] * self._size_density(x[x > 0]) / self.mass
+        return density
+
+
+def _elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
+    sizes = validate.sizes("x", x, allow_zero=True)
+    return function(sizes.ravel()).reshape(sizes.shape)[()]
+
+
+def integrate_bins(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
+    """The integral of a function over each bin. It may have a power singularity at 0."""
+    # Panels of a quarter octave resolve both x^(-2/3) and an exponential tail.
+    lowest = edges[0] if edges[0] > 0 else edges[1] * 2.0**-150
+    ladder = np.geomspace(lowest, edges[-1], int(4 * np.log2(edges[-1] / lowest)) + 2)
+    breaks = np.union1d(ladder, edges[edges > 0])
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half_widths = np.diff(breaks) / 2
+    points = breaks[:-1, None] + half_widths[:, None] * (nodes + 1)
+    panels = function(points.ravel()).reshape(points.shape) @ weights * half_widths
+    return np.add.reduceat(panels, np.searchsorted(breaks, edges[:-1]))

@@ -1,0 +1,1 @@
+"""Layer 4: histograms, statistics, checks and fits."""

@@ -1,0 +1,1 @@
+"""Layer 1: what the rates and the mass are."""

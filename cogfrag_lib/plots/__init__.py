@@ -1,0 +1,1 @@
+"""Layer 5: figures. No lower layer imports Matplotlib."""
