@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numba
 from tqdm import tqdm
 
+ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 _SECONDS_BEFORE_BAR = 1.5
 
 
@@ -53,16 +55,29 @@ def thread_count() -> int:
 
 
 @contextmanager
-def thread_map() -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]]:
+def thread_map() -> Iterator[ThreadMap]:
     """Yield an eager `map` over all cores, for short calls to kernels.
 
     Give each item its own random stream, so that results do not depend on the thread count.
     """
-    if thread_count() == 1:
-        yield lambda function, items: [function(item) for item in items]
-        return
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        yield lambda function, items: list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    threads = thread_count()
+    with ThreadPoolExecutor(max(1, threads - 1)) as pool:
+
+        def in_parallel(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            results: list[Any] = [None] * len(items)
+            queue = iter(enumerate(items))
+
+            def work() -> None:
+                for index, item in queue:
+                    results[index] = function(item)
+
+            helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+            try:
+                work()
+            finally:
+                deque(queue, maxlen=0)  # after Ctrl-C, leave the helpers nothing more to do
+            for helper in helpers:
+                helper.result()
+            return results
+
+        yield in_parallel

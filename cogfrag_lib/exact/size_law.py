@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.streams import Seed, spawn_generators
-from .._support.validate import Floats
+from .._support.validate import Floats, Ints
 
 
 class SizeLaw(ABC):
@@ -33,15 +33,15 @@ class SizeLaw(ABC):
 
     def size_density(self, x: ArrayLike) -> Floats:
         """f(x), for x ≥ 0."""
-        return _elementwise(self._size_density, x)
+        return elementwise(self._size_density, x)
 
     def population_density(self, x: ArrayLike) -> Floats:
         """ρ(x) = x f(x) / N, for x ≥ 0."""
-        return _elementwise(self._population_density, x)
+        return elementwise(self._population_density, x)
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(X ≤ x) under ρ: the share of individuals in groups no larger than x."""
-        return _elementwise(self._cdf, x)
+        return elementwise(self._cdf, x)
 
     def moment(self, k: float) -> float:
         """m_k, the integral of x^k f(x). It is inf where that diverges."""
@@ -73,19 +73,37 @@ class SizeLaw(ABC):
         return density
 
 
-def _elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
+def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
     sizes = validate.sizes("x", x, allow_zero=True)
     return function(sizes.ravel()).reshape(sizes.shape)[()]
 
 
-def integrate_bins(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
-    """The integral of a function over each bin. It may have a power singularity at 0."""
+def upper_limit(law: SizeLaw, share: float = 1e-25) -> float:
+    """A size past which each octave holds less than this share of the individuals."""
+    x = 2.0 ** np.arange(-200, 200, 0.5)
+    return float(x[np.flatnonzero(x * law.population_density(x) > share)[-1]]) * 2**0.5
+
+
+def quadrature(edges: Floats) -> tuple[Floats, Floats, Ints]:
+    """Nodes, weights and each bin's first node, for integrands with a power singularity at 0."""
     # Panels of a quarter octave resolve both x^(-2/3) and an exponential tail.
     lowest = edges[0] if edges[0] > 0 else edges[1] * 2.0**-150
     ladder = np.geomspace(lowest, edges[-1], int(4 * np.log2(edges[-1] / lowest)) + 2)
     breaks = np.union1d(ladder, edges[edges > 0])
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    half_widths = np.diff(breaks) / 2
-    points = breaks[:-1, None] + half_widths[:, None] * (nodes + 1)
-    panels = function(points.ravel()).reshape(points.shape) @ weights * half_widths
-    return np.add.reduceat(panels, np.searchsorted(breaks, edges[:-1]))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half_widths = np.diff(breaks)[:, None] / 2
+    points = breaks[:-1, None] + half_widths * (nodes + 1)
+    firsts = nodes.size * np.searchsorted(breaks, edges[:-1])
+    return points.ravel(), (half_widths * weights).ravel(), firsts
+
+
+def integrate_bins(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
+    """The integral of a function over each bin."""
+    points, weights, firsts = quadrature(edges)
+    return np.add.reduceat(weights * function(points), firsts)
+
+
+def expectation(law: SizeLaw, function: Callable[[Floats], Floats]) -> float:
+    """The mean of function(X) under ρ."""
+    points, weights, _ = quadrature(np.array([0, upper_limit(law)]))
+    return float(weights @ (function(points) * law.population_density(points)))

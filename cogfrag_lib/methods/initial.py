@@ -15,7 +15,7 @@ def is_law(initial: Any) -> bool:
 
 def population_size(initial: Any, n: int | None, default: int) -> int:
     """n as given, as an array of sizes sets it, or else the default."""
-    if is_law(initial):
+    if initial is None or is_law(initial):
         return default if n is None else validate.count("n", n)
     found = given_sizes(initial).size
     if n is not None and validate.count("n", n) != found:

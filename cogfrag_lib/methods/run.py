@@ -22,12 +22,14 @@ class Run:
         As given to `simulate`.
     jumps
         How many jumps all individuals made together.
-    step_distortion
-        For `Binned`, the share of the jumps due that were lost because an individual jumps
-        at most once in a step. It is about λ·dt/2 while that is small. Otherwise 0.
-    cutoff_distortion
-        For `Binned`, the share of the growth by merging that was refused because it would
-        have passed L. Otherwise 0.
+    lambda_dt
+        For `Binned`, the mean of λ·dt. This and the next two are averages over the second half
+        of the run, when the start is forgotten. All three are 0 for `Exact`.
+    step_loss
+        The share of the jumps due that were lost, because an individual jumps at most once in a
+        step. It is about λ·dt/2 while that is small.
+    cutoff_loss
+        The share of the growth by merging that was refused, because it would have passed L.
     """
 
     model: Model
@@ -36,8 +38,9 @@ class Run:
     sizes: Floats
     jumps: int
     background: Any = None
-    step_distortion: float = 0.0
-    cutoff_distortion: float = 0.0
+    lambda_dt: float = 0.0
+    step_loss: float = 0.0
+    cutoff_loss: float = 0.0
 
     def moment(self, k: float) -> Floats:
         """m_k of f at each saved time: N times the mean of X^(k−1)."""
@@ -51,9 +54,9 @@ class Run:
                 f", {self.times.size} saved up to t={self.times[-1]:g}, "
                 f"E[X]={self.sizes[-1].mean():.3g}"
             )
-        if self.step_distortion or self.cutoff_distortion:
+        if self.lambda_dt:
             summary += (
-                f", distortion: step {self.step_distortion:.1%}, "
-                f"cut-off {self.cutoff_distortion:.1%}"
+                f", λ·dt={self.lambda_dt:.2g}, step loss {self.step_loss:.1%}, "
+                f"cut-off loss {self.cutoff_loss:.1%}"
             )
         return f"Run({summary})"

@@ -1,0 +1,77 @@
+"""How the moments of Niwa's model change in time."""
+
+import numpy as np
+import scipy
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.validate import Floats
+from ..models.model import Model, checked_model, niwa_parameters
+
+
+def moment_law(model: Model, k: int, times: ArrayLike, initial: ArrayLike) -> Floats:
+    """The exact m_k(t) of Niwa's model, for k = 0, 1, 2 or 3, from the sizes `initial` at t = 0.
+
+    With m₂ = N E[X] and m₃ = N E[X²], these solve m₀' = (p m₀ − q m₀²)/2,
+    E[X]' = qN − p E[X]/6 and E[X²]' = 3qN E[X] − p E[X²]/4.
+
+    Examples
+    --------
+    >>> cf.moment_law(cf.niwa(), 2, times=[0, 3, 100], initial=[10, 20]).round(3)
+    array([15.   ,  9.311,  6.   ])
+    """
+    p, q = _constant_rates(model)
+    k = validate.one_of("k", k, (0, 1, 2, 3))
+    t = validate.sizes("times", times, allow_zero=True)
+    sizes = validate.sizes("initial", initial)
+    if sizes.size == 0:
+        raise ValueError("initial must hold at least one size, but is empty")
+    mass = model.mass
+    if k == 0:
+        start = mass * np.mean(1 / sizes)
+        return 1 / (np.exp(-p * t / 2) / start + q * t / 2 * scipy.special.exprel(-p * t / 2))
+    generator = np.array([[0, 0, 0], [q * mass, -p / 6, 0], [0, 3 * q * mass, -p / 4]])
+    means = np.array([1, sizes.mean(), np.mean(sizes**2)])
+    return mass * (scipy.linalg.expm(t[..., None, None] * generator) @ means)[..., int(k) - 1]
+
+
+def visible_share(x: Floats, resolution: float) -> Floats:
+    """The weight of a group of size x in a count that fades out groups below `resolution`."""
+    return -np.expm1(-x / resolution)
+
+
+def visible_groups_law(model: Model, resolution: float, times: Floats, initial: Floats) -> Floats:
+    """That count over time: the Bernstein transform W(s, t) at s = 1/resolution.
+
+    It solves ∂W/∂t = −qW²/2 − pW/2 + (p/s) ∫₀ˢ W, which is the law of m₀ when s = ∞.
+    """
+    p, q = _constant_rates(model)
+    # Chebyshev collocation in u, where s = unit · (exp(span · (u + 1)) − 1).
+    unit = 1 / (initial.max() + 30 * q * model.mass * times[-1])
+    span = np.log1p(1 / (resolution * unit)) / 2
+    u = chebyshev.chebpts1(64)
+    s = unit * np.expm1(span * (u + 1))
+    to_series = np.linalg.inv(chebyshev.chebvander(u, u.size - 1))
+    integral = chebyshev.chebvander(u, u.size) @ chebyshev.chebint(to_series, lbnd=-1)
+    linear = p * (integral * span * (s + unit) / s[:, None] - np.eye(u.size) / 2)
+    start = [model.mass * np.mean(visible_share(initial, 1 / each) / initial) for each in s]
+    solution = scipy.integrate.solve_ivp(
+        lambda _, w: linear @ w - q / 2 * w**2,
+        (0, times[-1]),
+        start,
+        method="LSODA",
+        t_eval=times,
+        rtol=1e-9,
+        atol=0,
+    )
+    return chebyshev.chebval(1.0, to_series @ solution.y)
+
+
+def _constant_rates(model: Model) -> tuple[float, float]:
+    rates = niwa_parameters(checked_model(model))
+    if rates is None:
+        raise ValueError(
+            f"model must be cf.niwa with alpha = beta = 0 for the moment laws to hold, not {model}"
+        )
+    return rates

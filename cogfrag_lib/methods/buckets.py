@@ -1,0 +1,40 @@
+"""Individuals filed by size class or bin, so that one can be picked or moved in constant time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.compiled import kernel
+from .._support.validate import Ints
+
+
+class Buckets(NamedTuple):
+    """Bucket k holds members[start[k] : start[k] + fill[k]], with room up to start[k + 1]."""
+
+    start: Ints
+    fill: Ints
+    members: Ints
+
+
+def new_buckets(keys: Ints, number: int) -> Buckets:
+    members = np.zeros(2 * keys.size + 8 * number, np.int64)
+    buckets = Buckets(np.zeros(number + 1, np.int64), np.zeros(number, np.int64), members)
+    refile(keys, *buckets)
+    return buckets
+
+
+@kernel
+def refile(keys: Ints, start: Ints, fill: Ints, members: Ints) -> None:
+    """Sort everyone into their buckets afresh, and share out the spare room."""
+    for k in range(fill.size):
+        fill[k] = 0
+    for key in keys:
+        fill[key] += 1
+    spare = 8 + keys.size // (2 * fill.size)
+    for k in range(fill.size):
+        start[k + 1] = start[k] + fill[k] + fill[k] // 2 + spare
+        fill[k] = 0
+    for who in range(keys.size):
+        key = keys[who]
+        members[start[key] + fill[key]] = who
+        fill[key] += 1

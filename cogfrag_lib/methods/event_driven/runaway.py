@@ -1,0 +1,70 @@
+"""Telling a run that will never end from one that is only long."""
+
+import bisect
+
+from ..._support.errors import RunawayError
+from ..._support.validate import Floats
+
+_SIZE_RANGE = 1e50
+_HOPELESS = 1e13
+_COSTLY = 1e9
+
+
+class RunawayWatch:
+    """Counts proposals and not seconds, so that the verdict is the same on every machine."""
+
+    def __init__(self, sizes: Floats, t_end: float) -> None:
+        self.t_end = t_end
+        self.times = [0.0]
+        self.smallest, self.largest = [float(sizes.min())], [float(sizes.max())]
+        # A tiny group makes everyone busy for about n proposals per doubling, and then is gone.
+        self.window = 4_000_000 + 20 * sizes.size
+        self.proposals = self.strikes = 0
+
+    def check_range(self, t: float, smallest: float, largest: float) -> None:
+        if largest > self.largest[0] * _SIZE_RANGE:
+            raise self._gelation(t, largest)
+        if smallest < self.smallest[0] / _SIZE_RANGE:
+            raise self._shattering(t, smallest)
+
+    def check_pace(self, t: float, proposals: int, sizes: Floats) -> None:
+        self.proposals += proposals
+        if self.proposals < self.window:
+            return
+        elapsed = t - self.times[-1]
+        still_to_do = self.proposals * (self.t_end - t) / elapsed if elapsed else float("inf")
+        smallest, largest = float(sizes.min()), float(sizes.max())
+        # Growth that speeds up without end packs most of its orders of magnitude into the last
+        # stretch of time. Exponential growth spreads them evenly.
+        earlier = max(0, bisect.bisect_right(self.times, t / 2) - 1)
+        recent = bisect.bisect_right(self.times, 0.98 * t)
+        grown = largest / max(self.largest[: earlier + 1])
+        shrunk = min(self.smallest[: earlier + 1]) / smallest
+        stalled = len(self.times) - recent >= 8 and still_to_do > max(_COSTLY, 50 * self.window)
+        self.strikes = self.strikes + 1 if still_to_do > _HOPELESS else 0
+        if self.strikes >= 3 or (stalled and max(grown, shrunk) > 1e3):
+            if grown > max(30, shrunk):
+                raise self._gelation(t, largest)
+            if shrunk > 1e3:
+                raise self._shattering(t, smallest)
+            raise RunawayError(
+                f"at t = {t:.6g} the rates are so high that t_end = {self.t_end:g} is about "
+                f"{still_to_do:.0e} events away, as happens in gelation or shattering; lower "
+                "t_end, n or the rates"
+            )
+        self.times.append(t)
+        self.smallest.append(smallest)
+        self.largest.append(largest)
+        self.proposals = 0
+
+    def _gelation(self, t: float, size: float) -> RunawayError:
+        return RunawayError(
+            f"gelation at t = {t:.6g}: sizes grow without bound (the largest is {size:.3g}); "
+            "lower t_end, or make large groups merge more slowly or split faster"
+        )
+
+    def _shattering(self, t: float, size: float) -> RunawayError:
+        return RunawayError(
+            f"shattering at t = {t:.6g}: sizes fall towards 0 (the smallest is {size:.3g}); "
+            "lower t_end, or make small groups split more slowly"
+        )

@@ -1,0 +1,121 @@
+"""`Exact`, and the Python side of its event loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._support.validate import Floats
+from ...exact.size_law import SizeLaw
+from ...models.model import checked_rate, mean_noise
+from ..buckets import new_buckets
+from ..process import BATCH, Jumps, Process
+from . import events
+from .majorants import Classes, Majorants, rate_handle, tabulate_background
+from .runaway import RunawayWatch
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The event-driven process, with no bins, time step or cut-off.
+
+    Individual i jumps to X_i + X_j at the rate (N/n) a(X_i, X_j) / X_j, for every j including
+    i, and splits by the kernel K^f. This is Eibeck and Wagner's mass-flow process (section 3.2
+    of the paper) with fragmentation, in which individuals keep their identity. Random rates
+    (sigma > 0) are taken in the limit dt → 0, so both rates gain the factor exp(sigma²/2).
+
+    Notes
+    -----
+    Events are proposed from upper bounds of the rates on size classes, and accepted or refused.
+    For your own functions the bounds come from a grid with a spacing of 5 to 17 % of the size.
+    Every proposal tests its bound, and if one is too low the run starts again with a higher
+    one. A spike so narrow that neither the grid nor any proposal meets it cannot be noticed.
+
+    A `background` is interpolated between 512 points to the octave, which is good to about
+    1e-5 for Niwa's law.
+    """
+
+
+class BoundTooLow(Exception):
+    """The run must start again. The majorants have learnt from the failure."""
+
+
+class EventProcess(Process):
+    def __init__(
+        self,
+        majorants: Majorants,
+        sizes: Floats,
+        background: SizeLaw | None,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(4 * BATCH)
+        self.majorants, self.model, self.t_end = majorants, majorants.model, majorants.t_end
+        self.sizes, self.rng, self.t = sizes.copy(), rng, 0.0
+        self.rates, self.natives = zip(
+            rate_handle("coagulation", self.model.coagulation),
+            rate_handle("fragmentation", self.model.fragmentation),
+            strict=True,
+        )
+        interpreted = any(native and native.interpreted for native in self.natives)
+        self.slice = 500 if interpreted else min(self.log[0].size, 2000 * (sizes.size + 9))
+        self.background = tabulate_background(background, self.model.mass)
+        self.watch = RunawayWatch(sizes, self.t_end)
+        self.classes = Classes(0, 0, 0)
+        self.filed, self.proposals = False, 0
+
+    def advance(self) -> Jumps:
+        # Checked on the way in, so that the last batch before a runaway has been saved.
+        self.watch.check_pace(self.t, self.proposals, self.sizes)
+        if not self.filed:
+            self._file()
+        status, self.t, logged, self.proposals, x, other = events.run_events(
+            self.rng,
+            self.t,
+            self.t_end,
+            mean_noise(self.model),
+            self.slice,
+            self.rates,
+            self.model.mass / self.sizes.size,
+            self.background,
+            self.classes,
+            self.bounds,
+            self.buckets,
+            self.filed_sizes,
+            self.sizes,
+            self.table,
+            self.log,
+        )
+        if status in (events.BAD_MERGE, events.BAD_SPLIT):
+            self._raise_for_bad_rate(status, x, other)
+        self.filed = status != events.NEEDS_REFILING
+        return self.batch(logged, self.t)
+
+    def _file(self) -> None:
+        smallest, largest = self.sizes.min(), self.sizes.max()
+        self.watch.check_range(self.t, smallest, largest)
+        edges = self.classes.edges
+        if smallest < edges[0] or largest >= edges[-1]:
+            # Finer classes waste fewer proposals, but their table takes longer to rebuild.
+            shift = 51 if self.sizes.size >= 5000 else 52
+            low, high = smallest / 16, largest * 4
+            if self.classes.number and edges[-1] / edges[0] < 2.0**40:
+                low, high = min(low, edges[0]), max(high, edges[-2])
+            self.classes = Classes.covering(low, high, shift)
+            self.bounds = self.majorants.bounds(self.classes, self.background)
+            self.table = events.new_table(*self.bounds.merge.shape)
+        self.buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
+        self.filed_sizes = self.sizes[self.buckets.members]
+
+    def _raise_for_bad_rate(self, status: int, x: float, other: float) -> None:
+        for native in filter(None, self.natives):
+            native.reraise()
+        name, s, r = "coagulation", x, other
+        if status == events.BAD_SPLIT:
+            name, s, r = "fragmentation", other * x, x - other * x
+        value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
+        self.majorants.witnesses.append((name, x, other))
+        if len(self.majorants.witnesses) > 25:
+            raise ValueError(
+                f"{name} must be bounded near every pair of sizes, but it keeps exceeding its "
+                f"bounds, last with {name}({s:g}, {r:g}) = {value:g}; smooth it, or use cf.Binned"
+            )
+        raise BoundTooLow

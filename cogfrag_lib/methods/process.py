@@ -1,0 +1,86 @@
+"""What the jump schemes have in common: each turns time into batches of jumps."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.compiled import kernel
+from .._support.validate import Floats, Ints
+
+BATCH = 2**16
+
+
+class Jumps(NamedTuple):
+    """Individual who[i] jumps to sizes[i] at times[i]. The record is complete up to `until`.
+
+    The arrays are views, which the next batch overwrites.
+    """
+
+    times: Floats
+    who: Ints
+    sizes: Floats
+    until: float
+
+
+class Process:
+    """A scheme in progress. It never learns what is saved, so saving cannot change a path."""
+
+    sizes: Floats
+    jumps = 0
+    lambda_dt = step_loss = cutoff_loss = 0.0
+
+    def __init__(self, capacity: int) -> None:
+        self.log = (np.empty(capacity), np.empty(capacity, np.int64), np.empty(capacity))
+
+    def advance(self) -> Jumps:
+        """Work for a small fraction of a second."""
+        raise NotImplementedError
+
+    def batch(self, logged: int, until: float) -> Jumps:
+        self.jumps += logged
+        return Jumps(self.log[0][:logged], self.log[1][:logged], self.log[2][:logged], until)
+
+
+def snapshots(
+    initial: Floats, batches: Iterator[Jumps], times: Floats | range, step: float = 1.0
+) -> Iterator[Floats]:
+    """Blocks [time, individual] of the sizes at `step` · `times`. A range takes no memory."""
+    sizes, done = initial.copy(), 0
+    block_rows = max(1, BATCH // sizes.size)
+    for jumps in batches:
+        applied = 0
+        while True:
+            pending = times[done : done + block_rows]
+            if isinstance(pending, range):
+                pending = np.arange(pending.start, pending.stop, dtype=float)
+            # The last of several equal steps may pass t_end by a rounding error.
+            due = step * pending[step * pending <= jumps.until * (1 + 1e-13)]
+            block = np.empty((due.size, sizes.size))
+            applied = _replay(sizes, *jumps[:3], applied, due, block)
+            if due.size == 0:
+                break
+            done += due.size
+            yield block
+
+
+@kernel
+def _replay(
+    sizes: Floats,
+    times: Floats,
+    who: Ints,
+    targets: Floats,
+    applied: int,
+    due: Floats,
+    block: Floats,
+) -> int:
+    """Apply jumps and record the sizes at each due time. With none due, apply all."""
+    for row in range(max(1, due.size)):
+        limit = due[row] if due.size else np.inf
+        while applied < times.size and times[applied] <= limit:
+            sizes[who[applied]] = targets[applied]
+            applied += 1
+        if due.size:
+            for k in range(sizes.size):
+                block[row, k] = sizes[k]
+    return applied
