@@ -3,28 +3,32 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.compiled import kernel
 from .._support.validate import Ints
+
+# Unsigned, so that compiled code need not test each index for a negative value.
+Indices = NDArray[np.uint32]
 
 
 class Buckets(NamedTuple):
     """Bucket k holds members[start[k] : start[k] + fill[k]], with room up to start[k + 1]."""
 
-    start: Ints
-    fill: Ints
-    members: Ints
+    start: Indices
+    fill: Indices
+    members: Indices
 
 
 def new_buckets(keys: Ints, number: int) -> Buckets:
-    members = np.zeros(2 * keys.size + 8 * number, np.int64)
-    buckets = Buckets(np.zeros(number + 1, np.int64), np.zeros(number, np.int64), members)
+    members = np.zeros(2 * keys.size + 8 * number, np.uint32)
+    buckets = Buckets(np.zeros(number + 1, np.uint32), np.zeros(number, np.uint32), members)
     refile(keys, *buckets)
     return buckets
 
 
 @kernel
-def refile(keys: Ints, start: Ints, fill: Ints, members: Ints) -> None:
+def refile(keys: Ints, start: Indices, fill: Indices, members: Indices) -> None:
     """Sort everyone into their buckets afresh, and share out the spare room."""
     for k in range(fill.size):
         fill[k] = 0

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.compiled import kernel
-from .._support.validate import Floats, Ints
+from .._support.validate import Floats
+from .buckets import Indices
 
 BATCH = 2**16
+Log = tuple[Floats, Indices, Floats]
 
 
 class Jumps(NamedTuple):
@@ -18,7 +20,7 @@ class Jumps(NamedTuple):
     """
 
     times: Floats
-    who: Ints
+    who: Indices
     sizes: Floats
     until: float
 
@@ -31,7 +33,7 @@ class Process:
     lambda_dt = step_loss = cutoff_loss = 0.0
 
     def __init__(self, capacity: int) -> None:
-        self.log = (np.empty(capacity), np.empty(capacity, np.int64), np.empty(capacity))
+        self.log = (np.empty(capacity), np.empty(capacity, np.uint32), np.empty(capacity))
 
     def advance(self) -> Jumps:
         """Work for a small fraction of a second."""
@@ -68,7 +70,7 @@ def snapshots(
 def _replay(
     sizes: Floats,
     times: Floats,
-    who: Ints,
+    who: Indices,
     targets: Floats,
     applied: int,
     due: Floats,
@@ -77,9 +79,10 @@ def _replay(
     """Apply jumps and record the sizes at each due time. With none due, apply all."""
     for row in range(max(1, due.size)):
         limit = due[row] if due.size else np.inf
-        while applied < times.size and times[applied] <= limit:
-            sizes[who[applied]] = targets[applied]
-            applied += 1
+        first = applied
+        applied = np.searchsorted(times, limit, side="right")
+        for jump in range(np.uint64(first), np.uint64(applied)):
+            sizes[who[jump]] = targets[jump]
         if due.size:
             for k in range(sizes.size):
                 block[row, k] = sizes[k]

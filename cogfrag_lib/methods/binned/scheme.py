@@ -3,21 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from ..._support import validate
 from ..._support.errors import RunawayError, warn_user
-from ..._support.running import ThreadMap, thread_count
-from ..._support.streams import spawn_generators
+from ..._support.running import ThreadMap
 from ..._support.validate import Floats
 from ...exact.size_law import SizeLaw, upper_limit
 from ...models.model import Model
 from ..buckets import new_buckets
 from ..process import BATCH, Jumps, Process
-from . import noisy_steps, steps
+from . import steps
+from .noisy_steps import NoiseSupply, factors_per_step, run_noisy_steps
 from .tables import build_tables
 
 _MOST_GROWN_BINS = 8192
@@ -70,10 +70,10 @@ class BinnedProcess(Process):
         rng: np.random.Generator,
         thread_map: ThreadMap,
     ) -> None:
-        super().__init__(BATCH + 2 * sizes.size)
+        super().__init__(4 * BATCH + 2 * sizes.size)
         self.model, self.background, self.t_end = model, background, t_end
         self.h, self.dt, self.L = float(method.h), float(method.dt), method.L
-        self.rng, self.thread_map = rng, thread_map
+        self.rng = rng
         self.step, self.steps = 0, math.floor(t_end / self.dt * (1 + 1e-12))
         if not 1 <= self.steps < 1e12:
             raise ValueError(f"dt must give 1 to 1e12 steps up to t_end = {t_end:g}, not {self.dt}")
@@ -87,7 +87,7 @@ class BinnedProcess(Process):
         self.bins = np.minimum(sizes / self.h, self.limit - 1).astype(np.int64)
         self.sizes = (self.bins + 0.5) * self.h
         if model.sigma:
-            self.lanes = numba.typed.List(spawn_generators(rng, noisy_steps.LANES))
+            self.noise = NoiseSupply(model.sigma, rng, thread_map)
         samples = _DISTORTION_SAMPLES * max(1, 200 // sizes.size)
         sampled = np.linspace(max(1, self.steps // 2), self.steps, samples)
         self.sample_steps = sorted({int(step) for step in sampled}, reverse=True)
@@ -97,16 +97,19 @@ class BinnedProcess(Process):
     def advance(self) -> Jumps:
         if self.outgrown:
             self._tabulate()
-        stop = self.sample_steps[-1]
+        # Noise left over at a stop is thrown away, so noisy runs stop at the end only.
+        stop = self.steps if self.model.sigma else self.sample_steps[-1]
+        state = (self.rng, self.step, stop, self.dt, self.tables, self.population, self.log)
         if self.model.sigma:
-            logged = self._noisy_step(measure=self.step + 1 == stop)
+            per_step = factors_per_step(self.tables)
+            self.noise.reserve(per_step, self.steps)
+            outcome = self.noise.spend(partial(run_noisy_steps, *state, self.rates, per_step))
         else:
-            self.step, logged, self.outgrown = steps.run_steps(
-                self.rng, self.step, stop, self.dt, self.tables, self.population, self.log
-            )
-            if self.step == stop and not self.outgrown:
-                self._measure(None)
-        if self.step == stop:
+            outcome = steps.run_steps(*state)
+        self.step, logged, self.outgrown = outcome
+        if self.step >= self.sample_steps[-1] and not self.outgrown:
+            self._measure()
+        while self.sample_steps and self.step >= self.sample_steps[-1]:
             self.sample_steps.pop()
         if self.step < self.steps:
             return self.batch(logged, self.step * self.dt)
@@ -124,7 +127,7 @@ class BinnedProcess(Process):
         if self.L is None and isinstance(self.background, SizeLaw):
             moves = max(moves, int(upper_limit(self.background, share=1e-10) / self.h))
         validate.fits_in_memory(
-            8 * (bins * (bins + moves) + (moves**2 if self.model.sigma else 0)),
+            8 * (bins * (bins + moves) + (2 * moves**2 if self.model.sigma else 0)),
             f"the rates between {bins:,} bins",
             "raise h, lower L, or use cf.Exact()",
         )
@@ -138,10 +141,7 @@ class BinnedProcess(Process):
             self.model.mass / self.bins.size,
             self.h,
         )
-        if self.model.sigma:
-            self.noise, self.rates = np.zeros((moves, moves)), np.zeros(bins)
-            slots = np.zeros_like(buckets.members)
-            self.moves = (slots, slots.copy(), np.zeros(bins, np.int64))
+        self.rates = np.zeros(bins)
         self.outgrown = False
 
     def _fixed_partners(self, moves: int) -> Floats:
@@ -154,37 +154,11 @@ class BinnedProcess(Process):
         partners[1:] = self.h * density
         return partners
 
-    def _noisy_step(self, measure: bool) -> int:
-        sigma, active = self.model.sigma, noisy_steps.active_bins(self.population)
-        # Waking threads costs more than a small step.
-        threads = min(thread_count(), noisy_steps.LANES, 1 + active.size**2 // 20_000)
-        self.thread_map(
-            lambda lane: noisy_steps.draw_merge_noise(
-                self.lanes, lane, threads, sigma, active, self.limit, self.noise
-            ),
-            range(threads),
-        )
-        state = (active, self.noise, self.tables, self.population, self.rates, self.moves)
-        self.thread_map(
-            lambda lane: noisy_steps.choose_noisy_moves(
-                self.lanes, lane, threads, sigma, self.dt, *state
-            ),
-            range(threads),
-        )
-        if measure:
-            self._measure(self.rates)
-        self.step += 1
-        moves = noisy_steps.gather_moves(self.population.buckets.start, self.moves)
-        logged, self.outgrown = steps.apply_moves(
-            self.population, *self.moves[:2], moves, self.step * self.dt, self.log, 0
-        )
-        return int(logged)
-
-    def _measure(self, noisy_rates: Floats | None) -> None:
+    def _measure(self) -> None:
         shares = self.population.buckets.fill / self.bins.size
         rates = np.zeros(shares.size)
         refused, growth = steps.rates_and_growth(self.tables, self.population, rates)
-        due = self.dt * (rates if noisy_rates is None else noisy_rates)
+        due = self.dt * (self.rates if self.model.sigma else rates)
         self.sums += [1, shares @ due, shares @ (due + np.expm1(-due)), refused, growth]
 
     def _report_distortion(self) -> None:

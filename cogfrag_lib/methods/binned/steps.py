@@ -12,6 +12,7 @@ import numpy as np
 from ..._support.compiled import inlined, kernel
 from ..._support.validate import Floats, Ints
 from ..buckets import Buckets, refile
+from ..process import Log
 from .tables import Tables
 
 _REFUSALS_BEFORE_EXACT_SUM = 40
@@ -37,7 +38,7 @@ def run_steps(
     dt: float,
     tables: Tables,
     population: Population,
-    log: tuple[Floats, Ints, Floats],
+    log: Log,
 ) -> tuple[int, int, bool]:
     """Return the next step, the jumps logged, and whether someone has left the tables."""
     merge, split, blocks, ceilings, limit = tables
@@ -65,7 +66,7 @@ def run_steps(
 
         moves, hazard = 0, rng.standard_exponential()
         for source in range(fill.size):
-            left, each = fill[source], bound[source] * dt
+            left, each = np.int64(fill[source]), bound[source] * dt
             while hazard < left * each:
                 skipped = min(int(hazard / each), left - 1)
                 left -= skipped + 1
@@ -96,8 +97,8 @@ def run_steps(
                         break
                 else:
                     work += partners.size
-                    seconds = unspent / bound[source]
-                    target = _jump_by_exact_sum(rng, tables, partners, running, source, seconds)
+                    time_left = unspent / bound[source]
+                    target = _jump_by_exact_sum(rng, tables, partners, running, source, time_left)
                 if target >= 0:
                     slots[moves], targets[moves] = start[source] + left, target
                     moves += 1
@@ -141,7 +142,7 @@ def first_above(sums: Floats, low: int, high: int, goal: float) -> int:
     length = high - low
     while length > 1:
         half = length >> 1
-        low += half * (sums[low + half - 1] <= goal)
+        low += half * (sums[np.uint64(low + half - 1)] <= goal)
         length -= half
     return low
 
@@ -165,7 +166,7 @@ def apply_moves(
     targets: Ints,
     moves: int,
     t: float,
-    log: tuple[Floats, Ints, Floats],
+    log: Log,
     logged: int,
 ) -> tuple[int, bool]:
     """Move the occupants of `slots`, which descend within each bin, to their target bins."""

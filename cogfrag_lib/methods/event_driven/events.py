@@ -11,30 +11,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.compiled import inlined, kernel
-from ..._support.validate import Floats, Ints
-from ..buckets import Buckets
+from ..._support.validate import Floats
+from ..buckets import Buckets, Indices
+from ..process import Log
 from .majorants import Background, Bounds, Classes, RateHandle, rate_at
 
 PAUSED, NEEDS_REFILING, BAD_MERGE, BAD_SPLIT = range(4)
 _SPLIT = 0xFFFF
+_DRAWN_AHEAD = 128
 
 
 class Table(NamedTuple):
-    """Walker's alias table. A code is 65536 · class + (partner's class, or _SPLIT)."""
+    """Walker's alias table. A code is 65536 · class + (partner's class, or _SPLIT).
 
-    quota: Ints
+    waste[0] is the share of the proposals that one class may spend on empty places.
+    """
+
+    quota: Indices
     threshold: Floats
-    codes: Ints
-    scratch: Ints
+    codes: Indices
+    scratch: Indices
+    waste: Floats
 
 
 def new_table(classes: int, partner_classes: int) -> Table:
     size = classes * (partner_classes + 1)
     return Table(
-        np.zeros(classes, np.int64),
+        np.zeros(classes, np.uint32),
         np.zeros(size),
-        np.zeros(2 * size, np.int64),
-        np.zeros(size, np.int64),
+        np.zeros(2 * size, np.uint32),
+        np.zeros(size, np.uint32),
+        np.full(1, 0.01),
     )
 
 
@@ -54,30 +61,39 @@ def run_events(
     filed_sizes: Floats,
     sizes: Floats,
     table: Table,
-    log: tuple[Floats, Ints, Floats],
+    log: Log,
 ) -> tuple[int, float, int, int, float, float]:
     """Return the status, the time, the jumps logged, the proposals made, and any bad point."""
     coagulation, fragmentation = rates
     start, fill, members = buckets
-    quota, threshold, codes, _ = table
+    quota, threshold, codes, _, waste = table
     merge_bounds, split_bounds, split_sums = bounds
     partner_edges, partner_density = background
     log_times, log_who, log_sizes = log
-    logged, patience, cells, mean_wait = 0, 0, 0, 0.0
+    waits, picks = np.empty(_DRAWN_AHEAD), np.empty(_DRAWN_AHEAD, np.uint32)
+    lucks, extras = np.empty(_DRAWN_AHEAD), np.empty(_DRAWN_AHEAD)
+    logged, patience, cells, mean_wait, ahead = 0, 0, 0, 0.0, 0
+    overfull = False
     for made in range(proposals):
         if patience <= 0:
+            # Balance the two reasons to rebuild: a class over its quota, and too much waste.
+            waste[0] = min(max(waste[0] * (1.05 if overfull else 0.95), 1e-3), 1.0)
+            overfull = False
             cells, total = _rebuild(table, buckets, bounds, partner_edges, mass_each)
             if cells == 0:
                 return PAUSED, t_end, logged, made, 0.0, 0.0
-            patience, mean_wait = 2 * cells, 1 / (total * speed)
-        t += mean_wait * rng.standard_exponential()
+            patience, mean_wait, ahead = cells, 1 / (total * speed), 0
+        if ahead == 0:
+            _draw_ahead(rng, threshold, codes, cells, waits, picks, lucks, extras)
+            ahead = _DRAWN_AHEAD
+        ahead -= 1
+        drawn = np.uint32(ahead)
+        t += mean_wait * waits[drawn]
         if t >= t_end:
             return PAUSED, t_end, logged, made, 0.0, 0.0
 
-        cell, coin = _whole_and_rest(rng.random() * cells)
-        code = codes[2 * cell + (coin >= threshold[cell])]
-        own, other = code >> 16, code & 0xFFFF
-        place, luck = _whole_and_rest(rng.random() * quota[own])
+        own, other, u = picks[drawn] >> 16, picks[drawn] & 0xFFFF, extras[drawn]
+        place, luck = _whole_and_rest(lucks[drawn] * quota[own])
         if place >= fill[own]:
             patience -= 1
             continue
@@ -86,14 +102,13 @@ def run_events(
 
         if other != _SPLIT:
             if partner_edges.size:
-                u = rng.random()
                 r = partner_edges[other] * (1 + u)
                 node, rest = _whole_and_rest(u * (partner_density.shape[1] - 1))
                 f = (1 - rest) * partner_density[other, node]
                 f += rest * partner_density[other, node + 1]
                 value, bound = rate_at(coagulation, x, r) * f, merge_bounds[own, other]
             else:
-                place = int(rng.random() * quota[other])
+                place = np.uint32(u * quota[other])
                 if place >= fill[other]:
                     patience -= 1
                     continue
@@ -105,9 +120,9 @@ def run_events(
         elif fragmentation.address == 0:
             # b depends on x alone, so the new size has a density proportional to y.
             value, bound = x * rate_at(fragmentation, x, 0.0), split_bounds[own, 0]
-            y = x * math.sqrt(1 - rng.random())
+            y = x * math.sqrt(1 - u)
         else:
-            goal, cell, edge = rng.random() * split_sums[own, -1], 0, 0.25
+            goal, cell, edge = u * split_sums[own, -1], 0, 0.25
             while split_sums[own, cell] < goal:
                 cell, edge = cell + 1, edge / 2
             v = edge * (1 + rng.random())
@@ -120,7 +135,8 @@ def run_events(
 
         who = members[slot]
         sizes[who] = y
-        log_times[logged], log_who[logged], log_sizes[logged] = t, who, y
+        line = np.uint32(logged)
+        log_times[line], log_who[line], log_sizes[line] = t, who, y
         logged += 1
         new = (np.float64(y).view(np.int64) >> classes.shift) - classes.first
         if not 0 <= new < classes.number or start[new] + fill[new] == start[new + 1]:
@@ -132,14 +148,37 @@ def run_events(
         members[slot], filed_sizes[slot] = who, y
         fill[new] += 1
         if fill[new] > quota[new]:
-            patience = 0
+            patience, overfull = 0, True
     return PAUSED, t, logged, proposals, 0.0, 0.0
 
 
+@kernel
+def _draw_ahead(
+    rng: np.random.Generator,
+    threshold: Floats,
+    codes: Indices,
+    cells: int,
+    waits: Floats,
+    picks: Indices,
+    lucks: Floats,
+    extras: Floats,
+) -> None:
+    """Draws in loops of their own overlap well, and let the event loop branch sooner."""
+    for i in range(_DRAWN_AHEAD):
+        waits[i] = rng.standard_exponential()
+    for i in range(_DRAWN_AHEAD):
+        extras[i] = rng.random()
+    for i in range(_DRAWN_AHEAD):
+        cell, coin = _whole_and_rest(extras[i] * cells)
+        picks[i] = codes[2 * cell + (coin >= threshold[cell])]
+    for i in range(_DRAWN_AHEAD):
+        lucks[i], extras[i] = rng.random(), rng.random()
+
+
 @inlined
-def _whole_and_rest(value: float) -> tuple[int, float]:
+def _whole_and_rest(value: float) -> tuple[np.uint32, float]:
     """Two independent uniform draws for the price of one."""
-    whole = int(value)
+    whole = np.uint32(value)
     return whole, value - whole
 
 
@@ -148,8 +187,8 @@ def _rebuild(
     table: Table, buckets: Buckets, bounds: Bounds, partner_edges: Floats, mass_each: float
 ) -> tuple[int, float]:
     """Set new quotas and fill the table. Return its length and the total rate of proposals."""
-    quota, threshold, codes, _ = table
-    _set_quotas(quota, buckets.fill, bounds, partner_edges, mass_each)
+    quota, threshold, codes, _, waste = table
+    _set_quotas(quota, waste[0], buckets.fill, bounds, partner_edges, mass_each)
     cells, total = 0, 0.0
     for own in range(quota.size):
         if quota[own] == 0:
@@ -172,51 +211,53 @@ def _rebuild(
 
 @kernel
 def _set_quotas(
-    quota: Ints, fill: Ints, bounds: Bounds, partner_edges: Floats, mass_each: float
+    quota: Indices,
+    waste: float,
+    fill: Indices,
+    bounds: Bounds,
+    partner_edges: Floats,
+    mass_each: float,
 ) -> None:
     """Give each class spare places for its fluctuations, as far as they waste little."""
     merge = bounds.merge
-    cost = np.empty(fill.size)
+    cost = bounds.split_sums[:, -1].copy()  # of one more place in each class
+    for other in range(merge.shape[1]):
+        partners = partner_edges[other] if partner_edges.size else fill[other] * mass_each
+        for own in range(fill.size if partners else 0):
+            cost[own] += merge[own, other] * partners
     total = 0.0
     for own in range(fill.size):
-        moving, attracting = bounds.split_sums[own, -1], 0.0
-        for other in range(merge.shape[1]):
-            if partner_edges.size:
-                moving += merge[own, other] * partner_edges[other]
-            else:
-                moving += merge[own, other] * fill[other] * mass_each
-        if not partner_edges.size:
-            for other in range(fill.size):
-                attracting += merge[other, own] * fill[other] * mass_each
-        cost[own] = moving + attracting
-        total += fill[own] * moving
+        total += fill[own] * cost[own]
+    for own in range(0 if partner_edges.size else fill.size):
+        for other in range(fill.size if fill[own] else 0):
+            cost[other] += merge[own, other] * (fill[own] * mass_each)
     for own in range(fill.size):
         near = max(fill[max(own - 1, 0)], fill[own], fill[min(own + 1, fill.size - 1)])
-        spare = 2.5 * math.sqrt(near) + 0.02 * near
-        if spare * cost[own] > 0.02 * total:
-            spare = 0.02 * total / cost[own]
+        spare = 1.6 * math.sqrt(near) + 0.005 * near
+        if spare * cost[own] > waste * total:
+            spare = waste * total / cost[own]
         quota[own] = fill[own] + int(spare)
 
 
 @kernel
 def _make_aliases(table: Table, cells: int, total: float) -> None:
-    _, threshold, codes, stacks = table
+    _, threshold, codes, stacks, _ = table
     light, heavy = 0, cells  # two stacks, growing from the two ends
     scale = cells / total
     for cell in range(cells):
         threshold[cell] *= scale
-        if threshold[cell] < 1:
-            stacks[light] = cell
-            light += 1
-        else:
-            heavy -= 1
-            stacks[heavy] = cell
+        stacks[light] = stacks[heavy - 1] = cell
+        is_light = threshold[cell] < 1
+        light, heavy = light + is_light, heavy - 1 + is_light
     while light > 0 and heavy < cells:
-        cell, donor = stacks[light - 1], stacks[heavy]
-        codes[2 * cell + 1] = codes[2 * donor]
-        threshold[donor] -= 1 - threshold[cell]
-        if threshold[donor] < 1:
-            stacks[light - 1] = donor
-            heavy += 1
-        else:
+        donor = stacks[heavy]
+        left, code = threshold[donor], codes[2 * donor]
+        while light > 0 and left >= 1:
             light -= 1
+            cell = stacks[np.uint32(light)]
+            codes[2 * cell + 1] = code
+            left -= 1 - threshold[cell]
+        threshold[donor] = left
+        if left < 1:
+            stacks[light] = donor
+            light, heavy = light + 1, heavy + 1

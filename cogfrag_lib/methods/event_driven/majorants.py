@@ -39,10 +39,14 @@ def rate_at(rate: RateHandle, s: float, r: float) -> float:
         return call_address(rate.address, (s, r))
     if rate.exponent == 0:
         return rate.coefficient
-    if rate.exponent == 1:
-        return rate.coefficient * (s + r)
     if rate.exponent == -1:
         return rate.coefficient / (s + r)
+    if rate.exponent == 1:
+        return rate.coefficient * (s + r)
+    if rate.exponent == 2:
+        return rate.coefficient * (s + r) ** 2
+    if rate.exponent == 3:
+        return rate.coefficient * (s + r) ** 3
     return rate.coefficient * (s + r) ** rate.exponent
 
 

@@ -1,0 +1,116 @@
+"""The speed and memory of `Binned` and `Exact`."""
+
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import numba
+import numpy as np
+
+import cogfrag_lib as cf
+from benchmarks.timing import best_seconds, report
+from tests.literal_scheme import literal_scheme
+
+NIWA = cf.niwa()
+LAW = cf.equilibrium(NIWA)
+
+
+@numba.njit
+def birth_death(rng, events):
+    t, x = 0.0, 100
+    for _ in range(events):
+        birth, death = 100.0, 1.0 * x
+        t += rng.exponential(1 / (birth + death))
+        x += 1 if rng.random() * (birth + death) < birth else -1
+    return t, x
+
+
+@numba.njit
+def draw_log_normals(rng, out, repeats):
+    for _ in range(repeats):
+        for i in range(out.size):
+            out[i] = rng.lognormal(0.0, 1.0)
+
+
+def exact_job(model, n, t_end):
+    """A whole call to `simulate`, set-up included, and the number of its jumps."""
+    start = LAW.sample(n, seed=1)
+
+    def job():
+        return cf.simulate(model, t_end, initial=start, seed=1)
+
+    return job, job().jumps
+
+
+def figure_one():
+    a, b = numba.njit(lambda s, r: 2.0), numba.njit(lambda s, r: 2 / (s + r))
+    rng = np.random.default_rng(1)
+    start = rng.uniform(0, 30, 10_000)
+    slow, fast = best_seconds(
+        lambda: literal_scheme(rng, a, b, 1.0, start, 2000, 0.01, 0.05, 30.0),
+        lambda: cf.simulate(NIWA, 20, initial=start, method=cf.Binned(), seed=1),
+    )
+    name = "Figure 1: `Binned`, speed-up over the compiled literal scheme"
+    report(name, slow / fast, at_least=25, detail=f"{fast:.3f} s against {slow:.2f} s")
+
+
+def exact_events():
+    rng = np.random.default_rng(1)
+    jobs = {
+        "plain": (lambda: birth_death(rng, 10**7), 10**7),
+        10**4: exact_job(NIWA, 10**4, 300),
+        10**5: exact_job(NIWA, 10**5, 30),
+        10**6: exact_job(NIWA, 10**6, 10),
+        "α = β = 0.1": exact_job(cf.niwa(alpha=0.1, beta=0.1), 10**4, 200),
+        "α = β = 3": exact_job(cf.niwa(alpha=3, beta=3), 10**4, 0.1),
+        "own functions": exact_job(cf.Model(lambda s, r: 2.0, lambda s, r: 2 / (s + r)), 10**4, 300),
+    }
+    seconds = best_seconds(*(job for job, _ in jobs.values()), repeats=3)
+    cost = {key: 1e9 * s / jobs[key][1] for key, s in zip(jobs, seconds, strict=True)}
+
+    def compare(name, key, base, target):
+        detail = f"{cost[key]:.0f} ns against {cost[base]:.0f} ns"
+        report(f"`Exact` event, {name}", cost[key] / cost[base], at_most=target, detail=detail)
+
+    compare("Niwa, Ñ = 10⁴, against a birth–death event", 10**4, "plain", 6)
+    compare("Ñ = 10⁵ against 10⁴", 10**5, 10**4, 1.5)
+    compare("Ñ = 10⁶ against 10⁴", 10**6, 10**4, 4)
+    for key in ["α = β = 0.1", "α = β = 3", "own functions"]:
+        compare(f"{key} against Niwa", key, 10**4, 4)
+
+
+def exact_memory():
+    tracemalloc.start()
+    cf.simulate(NIWA, 3, 10**6, seed=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    report("`Exact`, peak memory per individual at Ñ = 10⁶", peak / 10**6, at_most=200, unit=" B")
+
+
+def random_rates():
+    rng, steps = np.random.default_rng(1), 500
+    # Below the cut-off, 600 bins make 300 · 301 unordered pairs for a, and as many for b.
+    factors = np.empty(2 * 300 * 301)
+    method, model = cf.Binned(dt=1e-3), cf.niwa(sigma=1)
+    plain, ours = best_seconds(
+        lambda: draw_log_normals(rng, factors, steps),
+        lambda: cf.simulate(model, steps * method.dt, 20_000, method=method, seed=1),
+    )
+    detail = f"{1e3 * ours / steps:.2f} ms against {1e3 * plain / steps:.2f} ms"
+    name = "Random-rate step on all cores, against drawing its log-normals on one"
+    report(name, ours / plain, at_most=1.5, detail=detail)
+
+
+def new_process():
+    script = (
+        "import scipy.stats, cogfrag_lib as cf;"
+        "cf.simulate(cf.niwa(), 20, initial=scipy.stats.uniform(0, 30), method=cf.Binned())"
+    )
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", script], check=True)
+    seconds = time.perf_counter() - start
+    report("New process, warm cache: import and figure 1", seconds, at_most=3, unit=" s")
+
+
+BENCHMARKS = [figure_one, exact_events, exact_memory, random_rates, new_process]
