@@ -64,7 +64,9 @@ def exact_events():
         10**6: exact_job(NIWA, 10**6, 10),
         "α = β = 0.1": exact_job(cf.niwa(alpha=0.1, beta=0.1), 10**4, 200),
         "α = β = 3": exact_job(cf.niwa(alpha=3, beta=3), 10**4, 0.1),
-        "own functions": exact_job(cf.Model(lambda s, r: 2.0, lambda s, r: 2 / (s + r)), 10**4, 300),
+        "own functions": exact_job(
+            cf.Model(lambda s, r: 2.0, lambda s, r: 2 / (s + r)), 10**4, 300
+        ),
     }
     seconds = best_seconds(*(job for job, _ in jobs.values()), repeats=3)
     cost = {key: 1e9 * s / jobs[key][1] for key, s in zip(jobs, seconds, strict=True)}

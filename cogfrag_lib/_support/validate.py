@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 T = TypeVar("T")
 
@@ -69,6 +69,16 @@ def sizes(name: str, values: ArrayLike, *, allow_zero: bool = False) -> Floats:
     if not good.all():
         wanted = "0 or greater" if allow_zero else "greater than 0"
         raise ValueError(f"{name} must be finite and {wanted}, but holds {array[~good][0]}")
+    return array
+
+
+def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Floats:
+    array = floats(name, values)
+    good = np.isfinite(array) & (array >= least) & (array == np.floor(array))
+    if not good.all():
+        raise ValueError(
+            f"{name} must hold whole numbers, {least} or greater, but holds {array[~good][0]:g}"
+        )
     return array
 
 

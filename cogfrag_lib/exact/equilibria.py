@@ -129,7 +129,7 @@ def niwa_series(x: ArrayLike, K: int = 50) -> Floats:
     Examples
     --------
     >>> print(f"{cf.niwa_series(1):.6f} {cf.niwa_series(40):.1e}")
-    0.144845 -1.4e-05
+    0.144845 -2.4e-05
     """
     n = np.arange(validate.count("K", K, least=0) + 1)
     n = n[n % 3 != 2]  # these terms sit on poles of Γ

@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from .._support import validate
@@ -47,25 +46,18 @@ def visible_groups_law(model: Model, resolution: float, times: Floats, initial: 
     It solves ∂W/∂t = −qW²/2 − pW/2 + (p/s) ∫₀ˢ W, which is the law of m₀ when s = ∞.
     """
     p, q = _constant_rates(model)
-    # Chebyshev collocation in u, where s = unit · (exp(span · (u + 1)) − 1).
-    unit = 1 / (initial.max() + 30 * q * model.mass * times[-1])
-    span = np.log1p(1 / (resolution * unit)) / 2
-    u = chebyshev.chebpts1(64)
-    s = unit * np.expm1(span * (u + 1))
-    to_series = np.linalg.inv(chebyshev.chebvander(u, u.size - 1))
-    integral = chebyshev.chebvander(u, u.size) @ chebyshev.chebint(to_series, lbnd=-1)
-    linear = p * (integral * span * (s + unit) / s[:, None] - np.eye(u.size) / 2)
+    # Below the first node, W is still proportional to s.
+    first = 1e-7 / (initial.max() + q * model.mass * times[-1] + resolution)
+    s = np.geomspace(first, 1 / resolution, 601)
+    spacing = np.log(s[1] / s[0])
+
+    def slope(_: float, w: Floats) -> Floats:
+        below = scipy.integrate.cumulative_simpson(w * s, dx=spacing, initial=w[0] * s[0] / 2)
+        return -q / 2 * w**2 - p / 2 * w + p * below / s
+
     start = [model.mass * np.mean(visible_share(initial, 1 / each) / initial) for each in s]
-    solution = scipy.integrate.solve_ivp(
-        lambda _, w: linear @ w - q / 2 * w**2,
-        (0, times[-1]),
-        start,
-        method="LSODA",
-        t_eval=times,
-        rtol=1e-9,
-        atol=0,
-    )
-    return chebyshev.chebval(1.0, to_series @ solution.y)
+    options = {"t_eval": times, "rtol": 1e-8, "atol": 0}
+    return scipy.integrate.solve_ivp(slope, (0, times[-1]), start, **options).y[-1]
 
 
 def _constant_rates(model: Model) -> tuple[float, float]:

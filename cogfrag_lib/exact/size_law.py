@@ -11,6 +11,8 @@ from .._support import validate
 from .._support.streams import Seed, spawn_generators
 from .._support.validate import Floats, Ints
 
+_GAUSS_POINTS = 8
+
 
 class SizeLaw(ABC):
     """A distribution of group sizes, such as the one that `equilibrium` returns.
@@ -90,11 +92,14 @@ def quadrature(edges: Floats) -> tuple[Floats, Floats, Ints]:
     lowest = edges[0] if edges[0] > 0 else edges[1] * 2.0**-150
     ladder = np.geomspace(lowest, edges[-1], int(4 * np.log2(edges[-1] / lowest)) + 2)
     breaks = np.union1d(ladder, edges[edges > 0])
-    nodes, weights = np.polynomial.legendre.leggauss(8)
+    return *gauss_panels(breaks), _GAUSS_POINTS * np.searchsorted(breaks, edges[:-1])
+
+
+def gauss_panels(breaks: Floats) -> tuple[Floats, Floats]:
+    """Gauss–Legendre nodes and weights on each interval between the breaks."""
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     half_widths = np.diff(breaks)[:, None] / 2
-    points = breaks[:-1, None] + half_widths * (nodes + 1)
-    firsts = nodes.size * np.searchsorted(breaks, edges[:-1])
-    return points.ravel(), (half_widths * weights).ravel(), firsts
+    return (breaks[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 
 
 def integrate_bins(function: Callable[[Floats], Floats], edges: Floats) -> Floats:

@@ -9,8 +9,8 @@ from .._support.validate import Floats
 from ..exact.moment_laws import moment_law, visible_groups_law, visible_share
 from ..exact.size_law import SizeLaw, expectation
 from ..methods.binned.scheme import Binned
-from ..methods.equilibrium import equilibrium
 from ..methods.run import Run
+from ..methods.solver.steady_state import equilibrium
 from .error_bars import as_runs, independent_parts, mean_and_error
 from .verification import Check
 

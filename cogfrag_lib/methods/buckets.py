@@ -1,6 +1,6 @@
 """Individuals filed by size class or bin, so that one can be picked or moved in constant time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from .._support.validate import Ints
 
 # Unsigned, so that compiled code need not test each index for a negative value.
 Indices = NDArray[np.uint32]
+# In compiled code, int() would leave such an index unsigned.
+signed: Any = np.int64
 
 
 class Buckets(NamedTuple):

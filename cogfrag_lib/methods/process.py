@@ -80,7 +80,7 @@ def _replay(
     for row in range(max(1, due.size)):
         limit = due[row] if due.size else np.inf
         first = applied
-        applied = np.searchsorted(times, limit, side="right")
+        applied = int(np.searchsorted(times, limit, side="right"))
         for jump in range(np.uint64(first), np.uint64(applied)):
             sizes[who[jump]] = targets[jump]
         if due.size:

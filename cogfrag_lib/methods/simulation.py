@@ -1,6 +1,7 @@
 """`simulate`, and the set-up that it shares with the statistics that accumulate during a run."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +15,8 @@ from .._support.validate import Floats
 from ..exact.size_law import SizeLaw
 from ..models.model import Model, checked_model
 from .binned.scheme import Binned, BinnedProcess
-from .event_driven.majorants import Majorants
-from .event_driven.scheme import BoundTooLow, EventProcess, Exact
+from .event_driven.majorants import BoundTooLow, Majorants
+from .event_driven.scheme import EventProcess, Exact
 from .initial import initial_sizes, population_size
 from .process import Jumps, Process, snapshots
 from .run import Run
@@ -139,16 +140,19 @@ class Experiment:
     def run(self, observe: Callable[[Process, Iterator[Jumps]], T], seed: Seed) -> T:
         """`observe` must start from scratch at each call, because `Exact` may start again."""
         (root,) = spawn_seeds(seed, 1)
-        majorants = Majorants(self.model, self.t_end)
         while True:
             with progress(self.t_end, "simulating") as report, thread_map() as threads:
-                process = self._start(root, majorants, threads)
+                process = self._start(root, threads)
                 try:
                     return observe(process, self._batches(process, report))
                 except BoundTooLow:
                     continue
 
-    def _start(self, seed: Seed, majorants: Majorants, threads: ThreadMap) -> Process:
+    @cached_property
+    def _majorants(self) -> Majorants:
+        return Majorants(self.model, self.t_end)
+
+    def _start(self, seed: Seed, threads: ThreadMap) -> Process:
         start_rng, jump_rng = spawn_generators(seed, 2)
         sizes = self._initial_sizes(start_rng)
         if isinstance(self.method, Binned):
@@ -156,7 +160,7 @@ class Experiment:
                 self.model, self.method, self.t_end, sizes, self.background, jump_rng, threads
             )
         law = self.background if isinstance(self.background, SizeLaw) else None
-        return EventProcess(majorants, sizes, law, jump_rng)
+        return EventProcess(self._majorants, sizes, law, jump_rng)
 
     def _initial_sizes(self, rng: np.random.Generator) -> Floats:
         if self.initial is not None:

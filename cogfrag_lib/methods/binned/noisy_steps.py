@@ -15,6 +15,7 @@ from ..._support.compiled import kernel
 from ..._support.running import ThreadMap
 from ..._support.streams import spawn_generators
 from ..._support.validate import Floats
+from ..buckets import signed
 from ..process import Log
 from .steps import Population, apply_moves, estimate_partners, first_above
 from .tables import Tables
@@ -103,7 +104,7 @@ def run_noisy_steps(
 
         moves = 0
         for i in range(found):
-            source = np.int64(active[i])
+            source = signed(active[i])
             if source >= fill.size or fill[source] == 0:
                 continue
             rate = 0.0
@@ -122,7 +123,7 @@ def run_noisy_steps(
                 end += 1
             rates[source] = rate
 
-            left, each = np.int64(fill[source]), rate * dt
+            left, each = signed(fill[source]), rate * dt
             while left > 0:
                 hazard = rng.standard_exponential()
                 if hazard >= left * each:

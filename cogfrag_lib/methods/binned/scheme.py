@@ -60,6 +60,8 @@ class Binned:
 
 
 class BinnedProcess(Process):
+    outgrown: bool
+
     def __init__(
         self,
         model: Model,
@@ -159,7 +161,7 @@ class BinnedProcess(Process):
         rates = np.zeros(shares.size)
         refused, growth = steps.rates_and_growth(self.tables, self.population, rates)
         due = self.dt * (self.rates if self.model.sigma else rates)
-        self.sums += [1, shares @ due, shares @ (due + np.expm1(-due)), refused, growth]
+        self.sums += np.array([1, shares @ due, shares @ (due + np.expm1(-due)), refused, growth])
 
     def _report_distortion(self) -> None:
         samples, due, lost, refused, growth = self.sums.tolist()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._support.compiled import inlined, kernel
 from ..._support.validate import Floats, Ints
-from ..buckets import Buckets, refile
+from ..buckets import Buckets, refile, signed
 from ..process import Log
 from .tables import Tables
 
@@ -66,7 +66,7 @@ def run_steps(
 
         moves, hazard = 0, rng.standard_exponential()
         for source in range(fill.size):
-            left, each = np.int64(fill[source]), bound[source] * dt
+            left, each = signed(fill[source]), bound[source] * dt
             while hazard < left * each:
                 skipped = min(int(hazard / each), left - 1)
                 left -= skipped + 1

@@ -14,7 +14,7 @@ from ..._support.compiled import inlined, kernel
 from ..._support.validate import Floats
 from ..buckets import Buckets, Indices
 from ..process import Log
-from .majorants import Background, Bounds, Classes, RateHandle, rate_at
+from .majorants import Background, Bounds, Classes, RateHandle, propose_share, rate_at
 
 PAUSED, NEEDS_REFILING, BAD_MERGE, BAD_SPLIT = range(4)
 _SPLIT = 0xFFFF
@@ -122,11 +122,8 @@ def run_events(
             value, bound = x * rate_at(fragmentation, x, 0.0), split_bounds[own, 0]
             y = x * math.sqrt(1 - u)
         else:
-            goal, cell, edge = u * split_sums[own, -1], 0, 0.25
-            while split_sums[own, cell] < goal:
-                cell, edge = cell + 1, edge / 2
-            v = edge * (1 + rng.random())
-            value, bound = x * rate_at(fragmentation, v * x, x - v * x), split_bounds[own, cell]
+            v, bound = propose_share(rng, u, split_bounds[own], split_sums[own])
+            value = x * rate_at(fragmentation, v * x, x - v * x)
             if not 0 <= value <= bound:
                 return BAD_SPLIT, t, logged, made, x, v
             y = v * x if rng.random() < v else x - v * x

@@ -1,7 +1,6 @@
 """Upper bounds of the rates on size classes, which turn any model into a rejection scheme."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,7 +24,7 @@ class RateHandle(NamedTuple):
     exponent: float
 
 
-def rate_handle(name: str, rate: Rate | None) -> tuple[RateHandle, NativeFunction | None]:
+def _rate_handle(name: str, rate: Rate | None) -> tuple[RateHandle, NativeFunction | None]:
     """The handle, and the object that must stay alive while it is in use."""
     if power := as_power(rate):
         return RateHandle(0, power.coefficient, power.exponent), None
@@ -97,14 +96,49 @@ class Bounds(NamedTuple):
     split_sums: Floats
 
 
-@dataclass
+@inlined
+def propose_share(
+    rng: np.random.Generator, u: float, bounds: Floats, sums: Floats
+) -> tuple[float, float]:
+    """The smaller fragment's share, from one class's bounds and a uniform u, and its bound."""
+    goal, cell, edge = u * sums[-1], 0, 0.25
+    while sums[cell] < goal:
+        cell, edge = cell + 1, edge / 2
+    return edge * (1 + rng.random()), bounds[cell]
+
+
+class BoundTooLow(Exception):
+    """The run must start again. The majorants have learnt from the failure."""
+
+
 class Majorants:
     """Finds bounds by sampling. Powers of s + r peak at a corner, so theirs are rigorous."""
 
-    model: Model
-    t_end: float
-    # Points (name, x, r or v) at which an earlier attempt found its bound too low.
-    witnesses: list[tuple[str, float, float]] = field(default_factory=list)
+    def __init__(self, model: Model, t_end: float) -> None:
+        self.model, self.t_end = model, t_end
+        merging, merge_code = _rate_handle("coagulation", model.coagulation)
+        splitting, split_code = _rate_handle("fragmentation", model.fragmentation)
+        self.rates = (merging, splitting)
+        self.natives = [code for code in (merge_code, split_code) if code]
+        self.interpreted = any(code.interpreted for code in self.natives)
+        # Points (name, x, r or v) at which an earlier attempt found its bound too low.
+        self.witnesses: list[tuple[str, float, float]] = []
+
+    def learn_from(self, merging: bool, x: float, other: float) -> NoReturn:
+        """A rate at size x, with partner or share `other`, was invalid or above its bound."""
+        for code in self.natives:
+            code.reraise()
+        name, s, r = (
+            ("coagulation", x, other) if merging else ("fragmentation", other * x, x - other * x)
+        )
+        value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
+        self.witnesses.append((name, x, other))
+        if len(self.witnesses) > 25:
+            raise ValueError(
+                f"{name} must be bounded near every pair of sizes, but it keeps exceeding its "
+                f"bounds, last with {name}({s:g}, {r:g}) = {value:g}; smooth it, or use cf.Binned"
+            )
+        raise BoundTooLow
 
     def bounds(self, classes: Classes, background: Background) -> Bounds:
         split = self._split_bounds(classes.edges)

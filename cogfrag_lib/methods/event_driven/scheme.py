@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._support.validate import Floats
 from ...exact.size_law import SizeLaw
-from ...models.model import checked_rate, mean_noise
+from ...models.model import mean_noise
 from ..buckets import new_buckets
 from ..process import BATCH, Jumps, Process
 from . import events
-from .majorants import Classes, Majorants, rate_handle, tabulate_background
+from .majorants import Classes, Majorants, tabulate_background
 from .runaway import RunawayWatch
 
 
@@ -35,10 +35,6 @@ class Exact:
     """
 
 
-class BoundTooLow(Exception):
-    """The run must start again. The majorants have learnt from the failure."""
-
-
 class EventProcess(Process):
     def __init__(
         self,
@@ -50,13 +46,7 @@ class EventProcess(Process):
         super().__init__(4 * BATCH)
         self.majorants, self.model, self.t_end = majorants, majorants.model, majorants.t_end
         self.sizes, self.rng, self.t = sizes.copy(), rng, 0.0
-        self.rates, self.natives = zip(
-            rate_handle("coagulation", self.model.coagulation),
-            rate_handle("fragmentation", self.model.fragmentation),
-            strict=True,
-        )
-        interpreted = any(native and native.interpreted for native in self.natives)
-        self.slice = 500 if interpreted else min(self.log[0].size, 2000 * (sizes.size + 9))
+        self.slice = 500 if majorants.interpreted else min(4 * BATCH, 2000 * (sizes.size + 9))
         self.background = tabulate_background(background, self.model.mass)
         self.watch = RunawayWatch(sizes, self.t_end)
         self.classes = Classes(0, 0, 0)
@@ -73,7 +63,7 @@ class EventProcess(Process):
             self.t_end,
             mean_noise(self.model),
             self.slice,
-            self.rates,
+            self.majorants.rates,
             self.model.mass / self.sizes.size,
             self.background,
             self.classes,
@@ -85,7 +75,7 @@ class EventProcess(Process):
             self.log,
         )
         if status in (events.BAD_MERGE, events.BAD_SPLIT):
-            self._raise_for_bad_rate(status, x, other)
+            self.majorants.learn_from(status == events.BAD_MERGE, x, other)
         self.filed = status != events.NEEDS_REFILING
         return self.batch(logged, self.t)
 
@@ -104,18 +94,3 @@ class EventProcess(Process):
             self.table = events.new_table(*self.bounds.merge.shape)
         self.buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
         self.filed_sizes = self.sizes[self.buckets.members]
-
-    def _raise_for_bad_rate(self, status: int, x: float, other: float) -> None:
-        for native in filter(None, self.natives):
-            native.reraise()
-        name, s, r = "coagulation", x, other
-        if status == events.BAD_SPLIT:
-            name, s, r = "fragmentation", other * x, x - other * x
-        value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
-        self.majorants.witnesses.append((name, x, other))
-        if len(self.majorants.witnesses) > 25:
-            raise ValueError(
-                f"{name} must be bounded near every pair of sizes, but it keeps exceeding its "
-                f"bounds, last with {name}({s:g}, {r:g}) = {value:g}; smooth it, or use cf.Binned"
-            )
-        raise BoundTooLow

@@ -1,0 +1,1 @@
+"""Finite populations, in which every group is simulated."""

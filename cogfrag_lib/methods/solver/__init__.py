@@ -1,0 +1,1 @@
+"""The deterministic solver. It shares no numerics with the jump schemes."""

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import cogfrag_lib as cf
+
+
+def test_niwa_rate_drift_and_diffusion():
+    kernel, x = cf.JumpKernel(cf.niwa(), cf.equilibrium(cf.niwa())), np.array([0.01, 1, 25])
+    assert kernel.rate(x) == pytest.approx(3)
+    assert kernel.fragmentation_rate(x) == pytest.approx(1)
+    assert kernel.moment(x, 1) == pytest.approx(2 - x / 3)
+    assert kernel.moment(x, 2) == pytest.approx(12 + x**2 / 6)
+
+
+def test_detailed_balance_makes_the_kernels_reversible():
+    model = cf.aizenman_bak(p=3, mass=2, alpha=1.5, beta=1.5)
+    law = cf.equilibrium(model)
+    kernel = cf.JumpKernel(model, law)
+    up = law.population_density(1.2) * kernel.coagulation(1.2, 3.1)
+    assert up == pytest.approx(law.population_density(3.1) * kernel.fragmentation(3.1, 1.2))
+    assert kernel.coagulation(2, 1) == kernel.fragmentation(1, 2) == 0
+    assert kernel.coagulation_rate(2) == pytest.approx(
+        quad(lambda y: kernel.coagulation(2, y), 2, 60)[0]
+    )

@@ -1,0 +1,39 @@
+"""Long runs show a progress bar and come back to Python for Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+ENDLESS = [
+    "cf.simulate(cf.niwa(), 1e6)",
+    "cf.simulate(cf.niwa(), 1e6, method=cf.Binned())",
+    "cf.simulate(cf.niwa(sigma=1), 1e6, method=cf.Binned())",
+    "cf.site_model(10**4, 10**5, 0.01, 10**9)",
+    "cf.marcus_lushnikov(cf.niwa(), 1e6, [1.0] * 1000)",
+]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("call", ENDLESS)
+def test_a_bar_appears_and_ctrl_c_stops_the_run(call):
+    environment = {key: value for key, value in os.environ.items() if key != "TQDM_DISABLE"}
+    # A shell's background jobs inherit an ignored SIGINT.
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"import cogfrag_lib as cf; {call}"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stderr=subprocess.PIPE, env=environment
+    ) as child:
+        try:
+            shown = b""
+            while shown.count(b"%|") < 2 and (more := child.stderr.read1()):
+                shown += more
+            assert b"%|" in shown
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import cogfrag_lib as cf
+from tests.statistical import assert_drawn_from, order
+
+EXACT = cf.equilibrium(cf.niwa())
+X = np.geomspace(0.01, 60, 200)
+
+
+def test_default_accuracy_for_niwa_in_time_and_at_rest():
+    solution = cf.solve(cf.niwa(), 60, save_at=[0, 3, 60])
+    assert solution.moment(1) == pytest.approx(1, abs=1e-10)
+    assert solution.moment(2) == pytest.approx(6 + 9 * np.exp(-solution.times / 3), rel=1e-5)
+    for law in (solution.laws[-1], cf.equilibrium(cf.niwa(), resolution=12)):
+        assert [law.moment(k) for k in range(5)] == pytest.approx([1, 1, 6, 72, 1320], rel=1e-4)
+        np.testing.assert_allclose(law.size_density(X), EXACT.size_density(X), rtol=2e-3)
+        np.testing.assert_allclose(law.cdf(X), EXACT.cdf(X), atol=1e-5)
+
+
+def test_fourth_order_and_an_error_estimate_that_covers_it():
+    # m₄ is the first moment that the grid does not keep by construction.
+    resolutions = np.array([8, 12, 16])
+    laws = [cf.equilibrium(cf.niwa(), resolution=r) for r in resolutions]
+    errors = [law.moment(4) - 1320 for law in laws]
+    assert order(1 / resolutions, errors) == pytest.approx(4, abs=0.3)
+    for law, error in zip(laws, errors, strict=True):
+        assert abs(error) < law.moment_error(4) < 30 * abs(error)
+        assert abs(law.moment(0) - 1) < law.moment_error(0)
+        assert abs(law.size_density(50) - EXACT.size_density(50)) < law.density_error(50)
+
+
+def test_newton_and_time_stepping_agree_on_stiff_rates():
+    model = cf.niwa(alpha=3, beta=3)
+    solution = cf.solve(model, 20, initial=stats.gamma(2))
+    assert solution.moment(1) == pytest.approx(1, abs=1e-10)
+    assert solution.moment(3) == pytest.approx(cf.equilibrium(model).moment(3), rel=1e-4)
+
+
+def test_detailed_balance_with_a_singular_kernel(seed):
+    def brownian(s, r):
+        return (s ** (1 / 3) + r ** (1 / 3)) * (s ** (-1 / 3) + r ** (-1 / 3))
+
+    law = cf.equilibrium(cf.Model(brownian, lambda s, r: 8 * brownian(s, r), mass=2))
+    x = np.geomspace(0.001, 3, 20)
+    np.testing.assert_allclose(law.size_density(x), 8 * np.exp(-2 * x), rtol=3e-3)
+    assert_drawn_from(law.sample(20_000, seed), stats.gamma(2, scale=0.5).cdf)
+
+
+@pytest.mark.parametrize(("initial", "mean"), [([1.0, 3.0], 2), (EXACT, 6), (stats.geom(0.25), 4)])
+def test_kinds_of_start_and_noise(initial, mean):
+    solution = cf.solve(cf.niwa(sigma=1), 1, initial=initial, resolution=8)
+    assert solution.moment(2) == pytest.approx(6 + (mean - 6) * np.exp(-np.exp(0.5) / 3), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model", [cf.niwa(p=0), cf.niwa(q=0), cf.Model(), cf.niwa(alpha=2), cf.niwa(beta=-0.8)], ids=str
+)
+def test_no_equilibrium(model):
+    with pytest.raises(cf.ConvergenceError, match=r"no (single )?equilibrium"):
+        cf.equilibrium(model)
+
+
+def test_gelation_keeps_the_earlier_times():
+    with pytest.raises(cf.RunawayError, match=r"gelation near t = 0\.5") as caught:
+        cf.solve(cf.Model(lambda s, r: s * r), 1, initial=stats.gamma(2), save_at=[0.25, 1])
+    assert caught.value.partial.moment(2) == pytest.approx([4], rel=1e-4)
+
+
+def test_shattering_and_bad_input():
+    with pytest.raises(cf.RunawayError, match="shattering"):
+        cf.solve(cf.niwa(q=0, beta=-1), 1, initial=stats.gamma(2))
+    with pytest.raises(ValueError, match="sizes above 0"):
+        cf.solve(cf.niwa(), 1, initial=stats.norm())
+    with pytest.raises(ValueError, match="lower resolution"):
+        cf.solve(cf.niwa(), 1, resolution=500)
