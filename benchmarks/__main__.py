@@ -4,10 +4,10 @@ import sys
 import warnings
 
 import cogfrag_lib as cf
-from benchmarks import jump_schemes
+from benchmarks import diffusions, jump_schemes
 
 warnings.simplefilter("ignore", cf.DistortionWarning)
 print("| what | measured | target | verdict | times |\n|---|---|---|---|---|")
-for benchmark in jump_schemes.BENCHMARKS:
+for benchmark in jump_schemes.BENCHMARKS + diffusions.BENCHMARKS:
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
         benchmark()

@@ -8,11 +8,18 @@ from .exact.equilibria import niwa_series
 from .exact.jump_kernel import JumpKernel
 from .exact.moment_laws import moment_law
 from .exact.size_law import SizeLaw
+from .exact.stationary import stationary_law
 from .exact.whole_animals import DiscreteLaw, discrete_equilibrium
+from .measurements.by_size import Occupation, SizeChanges, occupation, size_changes
+from .measurements.correlation import Autocorrelation, autocorrelation
 from .measurements.histograms import Histogram, histogram
 from .measurements.moment_checks import check_moment_laws, check_moments
 from .measurements.verification import Check, verify
 from .methods.binned.scheme import Binned
+from .methods.diffusions.euler_maruyama import EulerMaruyama
+from .methods.diffusions.lattice import LatticeWalk
+from .methods.diffusions.paths import Paths
+from .methods.diffusions.simulation import simulate_sde
 from .methods.event_driven.scheme import Exact
 from .methods.finite.census import Census
 from .methods.finite.marcus_lushnikov import marcus_lushnikov
@@ -23,38 +30,54 @@ from .methods.solver.evolution import Solution, solve
 from .methods.solver.solved_law import SolvedLaw
 from .methods.solver.steady_state import equilibrium
 from .models.model import Model, aizenman_bak, niwa
+from .models.sde import SDE, drift_diffusion_sde, logistic_sde, niwa_sde
 from .plots.densities import plot_density, plot_paths
 
 __all__ = [
+    "SDE",
+    "Autocorrelation",
     "Binned",
     "Census",
     "Check",
     "ConvergenceError",
     "DiscreteLaw",
     "DistortionWarning",
+    "EulerMaruyama",
     "Exact",
     "Histogram",
     "JumpKernel",
+    "LatticeWalk",
     "Model",
+    "Occupation",
+    "Paths",
     "Run",
     "RunawayError",
+    "SizeChanges",
     "SizeLaw",
     "Solution",
     "SolvedLaw",
     "aizenman_bak",
+    "autocorrelation",
     "check_moment_laws",
     "check_moments",
     "discrete_equilibrium",
+    "drift_diffusion_sde",
     "equilibrium",
     "histogram",
+    "logistic_sde",
     "marcus_lushnikov",
     "moment_law",
     "niwa",
+    "niwa_sde",
     "niwa_series",
+    "occupation",
     "plot_density",
     "plot_paths",
     "simulate",
+    "simulate_sde",
     "site_model",
+    "size_changes",
     "solve",
+    "stationary_law",
     "verify",
 ]

@@ -4,10 +4,11 @@ import ctypes
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
@@ -35,8 +36,7 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _compile(function, inline="always")
 
 
-@intrinsic
-def call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
+def _call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
     """In a kernel: call the `NativeFunction` at `address` with a tuple of floats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -50,11 +50,15 @@ def call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
     return numba.float64(numba.int64, numba.types.UniTuple(numba.float64, len(arguments))), generate
 
 
+call_address: Any = intrinsic(_call_address)
+
+
 class NativeFunction:
     """A reader's function of `arity` floats, behind an address that cached kernels can call.
 
-    Keep the object alive while its address is in use. A function that Numba cannot compile
-    is called through the interpreter; if it raises, the kernel sees NaN and `reraise` raises.
+    Keep the object alive while its address is in use. `jitted` is the same for a kernel that is
+    compiled with it. A function that Numba cannot compile is called through the interpreter; if
+    it raises, the kernel sees NaN and `reraise` raises.
     """
 
     def __init__(self, name: str, function: Callable[..., Any], arity: int) -> None:
@@ -70,6 +74,7 @@ class NativeFunction:
             self._native = prototype(self._interpret)
             self.address = ctypes.cast(self._native, ctypes.c_void_p).value or 0
             self.interpreted = True
+            self.jitted = _calling(self.address)
             warn_user(
                 f"Numba cannot compile {name}, so it runs in Python, 10 or more times slower. "
                 "For full speed, write a plain function of floats with arithmetic, math and "
@@ -93,6 +98,7 @@ class NativeFunction:
             )
             # The wrapper fills in default arguments, and turns an exception into NaN.
             wrapper = _guard_one(inner) if arity == 1 else _guard_two(inner)
+            self.jitted = numba.njit(wrapper, error_model="numpy")
             return numba.cfunc(signature, error_model="numpy")(wrapper)
 
     def _interpret(self, *arguments: float) -> float:
@@ -101,6 +107,33 @@ class NativeFunction:
         except BaseException as error:  # ctypes would swallow it, Ctrl-C included
             self._error = error
             return math.nan
+
+
+_compiled: dict[Hashable, NativeFunction] = {}
+
+
+def native_function(name: str, function: Callable[..., Any], arity: int) -> NativeFunction:
+    """Compile a function, or reuse the result if nothing that it reads has changed."""
+    key = _fingerprint(function)
+    found = _compiled.get(key) or NativeFunction(name, function, arity)
+    if key is not None and not found.interpreted and len(_compiled) < 256:
+        _compiled[key] = found
+    return found
+
+
+def _fingerprint(function: Any) -> Hashable:
+    """Numba freezes the variables that a function reads, so their values are part of the key."""
+    if not inspect.isfunction(function) or any(map(inspect.iscode, function.__code__.co_consts)):
+        return None
+    read = inspect.getclosurevars(function)
+    values = (*read.nonlocals.values(), *read.globals.values(), *(function.__defaults__ or ()))
+    if all(type(value) in (int, float) or value is math or value is np for value in values):
+        return function.__code__, tuple(map(repr, values))
+    return None
+
+
+def _calling(address: int) -> Any:
+    return numba.njit(lambda *arguments: call_address(address, arguments))
 
 
 def _guard_one(function: Any) -> Callable[[float], float]:

@@ -98,6 +98,12 @@ def save_times(save_at: ArrayLike | None, t_end: float) -> Floats:
     return np.minimum(times, t_end)
 
 
+def burn_in(value: float, t_end: float) -> float:
+    if non_negative("burn_in", value) >= t_end:
+        raise ValueError(f"burn_in must be less than t_end = {t_end:g}, not {value}")
+    return float(value)
+
+
 def fits_in_memory(size_in_bytes: float, what: str, remedy: str) -> None:
     limit = _memory_limit()
     if size_in_bytes > limit:

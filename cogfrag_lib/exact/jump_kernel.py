@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,7 +82,7 @@ class JumpKernel:
         return _each(moment_from, x)
 
 
-def _each(function: Callable[[float], float], x: ArrayLike) -> Floats:
+def _each(function: Callable[[float], Any], x: ArrayLike) -> Floats:
     return elementwise(lambda flat: np.array([function(s) for s in flat]), validate.sizes("x", x))
 
 

@@ -1,6 +1,7 @@
 """Standard errors that allow for interacting individuals and correlated times."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from .._support.validate import Floats
 from ..methods.run import Run
 from ..models.model import Model
 
-_PARTS = 20
+STRETCHES = 20
 _LEAST_PATHS = 200
 
 
-def mean_and_error(values: ArrayLike, weights: ArrayLike | None = None) -> tuple[Floats, Floats]:
+def mean_and_error(values: ArrayLike, weights: Any = None) -> tuple[Floats, Floats]:
     """The mean of independent values along the first axis, and its standard error.
 
     `weights` are the sizes of the samples behind the values, where these differ.
@@ -25,6 +26,14 @@ def mean_and_error(values: ArrayLike, weights: ArrayLike | None = None) -> tuple
     mean = np.average(array, axis=0, weights=weights)
     variance = np.average((array - mean) ** 2, axis=0, weights=weights)
     return mean, np.sqrt(variance / (len(array) - 1))
+
+
+def jackknife(statistic: Callable[[Floats], Floats], sums: Floats) -> tuple[Floats, Floats]:
+    """A statistic of sums pooled over independent parts, and its error from leaving each out."""
+    total = sums.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        without = np.array([statistic(total - part) for part in sums])
+        return statistic(total), np.sqrt(len(sums) - 1) * without.std(axis=0)
 
 
 def as_runs(source: Any) -> list[Run]:
@@ -52,15 +61,15 @@ def independent_parts(
     times, individuals = sizes.shape
     if run.background is not None and individuals >= _LEAST_PATHS:
         return run.model, np.array_split(sizes, _LEAST_PATHS, axis=1)
-    if times >= 2 * _PARTS:
+    if times >= 2 * STRETCHES:
         _warn_if_correlated(sizes)
-        return run.model, np.array_split(sizes, _PARTS, axis=0)
+        return run.model, np.array_split(sizes, STRETCHES, axis=0)
     if individuals > 1 and (allow_snapshot or run.background is not None):
         return run.model, np.array_split(sizes, min(_LEAST_PATHS, individuals), axis=1)
     raise ValueError(
         f"one run with {times} saved time(s) in use gives no honest error bars, as its individuals "
         f"are not independent samples; pass a list of runs with different seeds, or save "
-        f"{2 * _PARTS} or more times and give at=(first, last)"
+        f"{2 * STRETCHES} or more times and give at=(first, last)"
     )
 
 
@@ -79,7 +88,7 @@ def _saved_rows(times: Floats, at: Any) -> slice:
 
 def _warn_if_correlated(sizes: Floats) -> None:
     """Stretches of time are independent only if individuals forget their size within one."""
-    lag = len(sizes) // (2 * _PARTS)
+    lag = len(sizes) // (2 * STRETCHES)
     stride = max(1, len(sizes) * min(sizes.shape[1], 5000) // 200_000)
     early, late = np.log(sizes[:-lag:stride, :5000]), np.log(sizes[lag::stride, :5000])
     if early.std() == 0 or late.std() == 0:
@@ -88,5 +97,5 @@ def _warn_if_correlated(sizes: Floats) -> None:
     if memory > 0.3 + 3 / np.sqrt(early.size):
         warn_user(
             f"the error bars are too small: sizes keep a correlation of {memory:.2f} across half "
-            f"of each of the {_PARTS} stretches of time; raise t_end, or pass a list of runs"
+            f"of each of the {STRETCHES} stretches of time; raise t_end, or pass a list of runs"
         )

@@ -9,17 +9,34 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.validate import Floats
 from ..exact.size_law import SizeLaw, integrate_bins
+from ..methods.diffusions.paths import Paths
 from ..methods.run import Run
 from .error_bars import independent_parts, mean_and_error
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Histogram:
+class OnBins:
+    """A result with one value for each bin [edges[i], edges[i+1])."""
+
+    edges: Floats
+
+    @property
+    def centres(self) -> Floats:
+        """The midpoints of the bins."""
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def __repr__(self) -> str:
+        span = f"[{self.edges[0]:g}, {self.edges[-1]:g})"
+        return f"{type(self).__name__}({self.centres.size} bins on {span})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Histogram(OnBins):
     """Bin averages of the group-size density f and of the population density ρ.
 
     Attributes
     ----------
-    edges
+    edges, centres
         The bins are [edges[i], edges[i+1]).
     size_density, size_error
         The average of f over each bin, and its standard error.
@@ -29,26 +46,19 @@ class Histogram:
         The share of individuals who are in none of the bins.
     """
 
-    edges: Floats
     size_density: Floats
     size_error: Floats
     population_density: Floats
     population_error: Floats
     outside: float
 
-    @property
-    def centres(self) -> Floats:
-        """The midpoints of the bins."""
-        return (self.edges[:-1] + self.edges[1:]) / 2
-
     def __repr__(self) -> str:
-        return (
-            f"Histogram({self.centres.size} bins on [{self.edges[0]:g}, {self.edges[-1]:g}), "
-            f"{self.outside:.2%} outside)"
-        )
+        return f"{super().__repr__()[:-1]}, {self.outside:.2%} outside)"
 
 
-def histogram(source: Run | list[Run] | SizeLaw, bins: ArrayLike, *, at: Any = None) -> Histogram:
+def histogram(
+    source: Run | list[Run] | SizeLaw | Paths, bins: ArrayLike | None = None, *, at: Any = None
+) -> Histogram:
     """Average f and ρ over bins.
 
     f is singular at 0, so compare a run with the histogram of a law, not with the law's
@@ -57,7 +67,7 @@ def histogram(source: Run | list[Run] | SizeLaw, bins: ArrayLike, *, at: Any = N
     Parameters
     ----------
     source
-        A run, a list of independent runs, or a law.
+        A run, a list of independent runs, a law, or SDE paths, which bring their own bins.
     bins
         The edges, such as ``np.arange(31)`` or ``np.geomspace(0.01, 60, 30)``.
     at
@@ -76,26 +86,43 @@ def histogram(source: Run | list[Run] | SizeLaw, bins: ArrayLike, *, at: Any = N
     >>> cf.histogram(cf.equilibrium(cf.niwa()), [0, 1, 10]).population_density.round(4)
     array([0.1397, 0.075 ])
     """
-    edges = validate.increasing("bins", bins, least=2)
-    widths = np.diff(edges)
+    if isinstance(source, Paths):
+        if source.edges is None or bins is not None or at is not None:
+            raise ValueError(
+                "the histogram of SDE paths is collected as they run; give bins and burn_in to "
+                "cf.simulate_sde, and neither bins nor at here"
+            )
+        weights = source.tallies[:, 0].sum(axis=1)
+        if np.count_nonzero(weights) < 2:
+            raise ValueError("the paths were lost before they could be sampled; lower dt")
+        means = source.tallies[weights > 0, :, 1:-1] / weights[weights > 0, None, None]
+        return _from_parts(source.edges, means, weights[weights > 0], 1.0)
+
+    edges = validate.increasing("bins", [] if bins is None else bins, least=2)
     if isinstance(source, SizeLaw):
         if at is not None:
             raise ValueError(f"at must be None for a law, which has no times, not {at!r}")
         shares = integrate_bins(source.population_density, edges)
         groups = integrate_bins(source.size_density, edges)
-        exact = np.zeros_like(widths)
+        if edges[0] == 0 and source.moment(0) == np.inf:
+            groups[0] = np.inf
+        widths, exact = np.diff(edges), np.zeros_like(shares)
         outside = max(0.0, 1 - shares.sum())
         return Histogram(edges, groups / widths, exact, shares / widths, exact, outside)
 
     model, parts = independent_parts(source, at, allow_snapshot=True)
-    weights = [part.size for part in parts]
-    shares, share_error = mean_and_error([_bin_means(part, edges, 0) for part in parts], weights)
-    groups, group_error = mean_and_error([_bin_means(part, edges, -1) for part in parts], weights)
-    per_width = model.mass / widths
+    means = np.array([[_bin_means(part, edges, power) for power in (0, -1)] for part in parts])
+    return _from_parts(edges, means, [part.size for part in parts], model.mass)
+
+
+def _from_parts(edges: Floats, means: Floats, weights: ArrayLike, mass: float) -> Histogram:
+    """`means` holds each independent part's averages of 1 and of 1/x within the bins."""
+    (shares, groups), (share_error, group_error) = mean_and_error(means, weights)
+    widths = np.diff(edges)
     return Histogram(
         edges,
-        groups * per_width,
-        group_error * per_width,
+        mass * groups / widths,
+        mass * group_error / widths,
         shares / widths,
         share_error / widths,
         max(0.0, 1 - shares.sum()),

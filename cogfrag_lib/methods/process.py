@@ -1,6 +1,7 @@
 """What the jump schemes have in common: each turns time into batches of jumps."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,20 +45,32 @@ class Process:
         return Jumps(self.log[0][:logged], self.log[1][:logged], self.log[2][:logged], until)
 
 
+@dataclass(frozen=True)
+class EvenTimes:
+    """start, start + step, … up to `end`, without the memory of an array."""
+
+    start: float
+    step: float
+    end: float
+
+    def __len__(self) -> int:
+        return int((self.end - self.start) / self.step + 1e-9) + 1
+
+    def __getitem__(self, part: slice) -> Floats:
+        return np.minimum(self.start + self.step * np.arange(*part.indices(len(self))), self.end)
+
+
 def snapshots(
-    initial: Floats, batches: Iterator[Jumps], times: Floats | range, step: float = 1.0
+    initial: Floats, batches: Iterator[Jumps], times: Floats | EvenTimes
 ) -> Iterator[Floats]:
-    """Blocks [time, individual] of the sizes at `step` · `times`. A range takes no memory."""
+    """The sizes at `times`, in blocks [time, individual] of bounded size."""
     sizes, done = initial.copy(), 0
     block_rows = max(1, BATCH // sizes.size)
     for jumps in batches:
         applied = 0
         while True:
             pending = times[done : done + block_rows]
-            if isinstance(pending, range):
-                pending = np.arange(pending.start, pending.stop, dtype=float)
-            # The last of several equal steps may pass t_end by a rounding error.
-            due = step * pending[step * pending <= jumps.until * (1 + 1e-13)]
+            due = pending[pending <= jumps.until]
             block = np.empty((due.size, sizes.size))
             applied = _replay(sizes, *jumps[:3], applied, due, block)
             if due.size == 0:

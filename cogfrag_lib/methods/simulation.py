@@ -18,7 +18,7 @@ from .binned.scheme import Binned, BinnedProcess
 from .event_driven.majorants import BoundTooLow, Majorants
 from .event_driven.scheme import EventProcess, Exact
 from .initial import initial_sizes, population_size
-from .process import Jumps, Process, snapshots
+from .process import EvenTimes, Jumps, Process, snapshots
 from .run import Run
 
 T = TypeVar("T")
@@ -147,6 +147,15 @@ class Experiment:
                     return observe(process, self._batches(process, report))
                 except BoundTooLow:
                     continue
+
+    def even_times(self, start: float, name: str, step: float) -> EvenTimes:
+        """Times to look at the run, which must fall on the steps of `Binned`."""
+        step = validate.positive(name, step)
+        if isinstance(self.method, Binned):
+            steps = step / self.method.dt
+            if abs(steps - round(steps)) > 1e-6 * steps:
+                raise ValueError(f"{name} must be a multiple of dt = {self.method.dt}, not {step}")
+        return EvenTimes(start, step, self.t_end)
 
     @cached_property
     def _majorants(self) -> Majorants:

@@ -195,7 +195,7 @@ def unchecked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats
         return np.array([_one_rate(name, rate, *pair) for pair in pairs]).reshape(s.shape)
 
 
-def _one_rate(name: str, rate: Rate, s: float, r: float) -> float:
+def _one_rate(name: str, rate: Rate, s: Any, r: Any) -> float:
     try:
         return float(rate(s, r))
     except (ArithmeticError, ValueError):

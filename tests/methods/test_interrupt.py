@@ -12,6 +12,9 @@ ENDLESS = [
     "cf.simulate(cf.niwa(), 1e6, method=cf.Binned())",
     "cf.simulate(cf.niwa(sigma=1), 1e6, method=cf.Binned())",
     "cf.site_model(10**4, 10**5, 0.01, 10**9)",
+    "cf.occupation(cf.niwa(), 1e6, bins=[0, 1])",
+    "cf.simulate_sde(cf.logistic_sde(), 1e7, 100)",
+    "cf.simulate_sde(cf.logistic_sde(), 1e7, 100, method=cf.LatticeWalk())",
     "cf.marcus_lushnikov(cf.niwa(), 1e6, [1.0] * 1000)",
 ]
 

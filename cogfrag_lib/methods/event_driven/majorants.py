@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._support.compiled import NativeFunction, call_address, inlined
+from ..._support.compiled import NativeFunction, call_address, inlined, native_function
 from ..._support.validate import Floats, Ints
 from ...exact.size_law import SizeLaw, upper_limit
 from ...models.model import Model, Rate, as_power, checked_rate
@@ -28,7 +28,7 @@ def _rate_handle(name: str, rate: Rate | None) -> tuple[RateHandle, NativeFuncti
     """The handle, and the object that must stay alive while it is in use."""
     if power := as_power(rate):
         return RateHandle(0, power.coefficient, power.exponent), None
-    native = NativeFunction(name, rate, 2)  # type: ignore[arg-type]
+    native = native_function(name, rate, 2)  # type: ignore[arg-type]
     return RateHandle(native.address, 0.0, 0.0), native
 
 

@@ -69,7 +69,7 @@ class Grid:
 
     def deposit(self, sizes: Floats, weights: Floats) -> Floats:
         nodes, shares = self.shares(sizes)
-        return np.bincount(nodes.ravel(), (shares * weights).ravel(), self.x.size)
+        return np.bincount(nodes.ravel(), (shares * weights).ravel(), self.x.size).astype(float)
 
     def overflow(self, masses: Floats) -> float:
         """Above 1, the top of the domain holds too much."""

@@ -1,0 +1,1 @@
+"""Paths of SDEs, and the lattice walk that approximates them."""
