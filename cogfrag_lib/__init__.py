@@ -3,7 +3,7 @@
 The public API is the names below and the `book` module. Everything else is private, and may move.
 """
 
-from ._support.errors import ConvergenceError, DistortionWarning, RunawayError
+from ._support.errors import ConvergenceError, DistortionWarning, RunawayError, SurveyWarning
 from .exact.equilibria import niwa_series
 from .exact.jump_kernel import JumpKernel
 from .exact.moment_laws import moment_law
@@ -12,8 +12,12 @@ from .exact.stationary import stationary_law
 from .exact.whole_animals import DiscreteLaw, discrete_equilibrium
 from .measurements.by_size import Occupation, SizeChanges, occupation, size_changes
 from .measurements.correlation import Autocorrelation, autocorrelation
+from .measurements.fitting.comparison import Comparison, compare_fits
+from .measurements.fitting.likelihood import Fit, fit
 from .measurements.histograms import Histogram, histogram
 from .measurements.moment_checks import check_moment_laws, check_moments
+from .measurements.surveys.reader import read_groups
+from .measurements.sweeps import sweep
 from .measurements.verification import Check, verify
 from .methods.binned.scheme import Binned
 from .methods.diffusions.euler_maruyama import EulerMaruyama
@@ -32,6 +36,7 @@ from .methods.solver.steady_state import equilibrium
 from .models.model import Model, aizenman_bak, niwa
 from .models.sde import SDE, drift_diffusion_sde, logistic_sde, niwa_sde
 from .plots.densities import plot_density, plot_paths
+from .plots.surveys import plot_collapse, plot_fits
 
 __all__ = [
     "SDE",
@@ -39,11 +44,13 @@ __all__ = [
     "Binned",
     "Census",
     "Check",
+    "Comparison",
     "ConvergenceError",
     "DiscreteLaw",
     "DistortionWarning",
     "EulerMaruyama",
     "Exact",
+    "Fit",
     "Histogram",
     "JumpKernel",
     "LatticeWalk",
@@ -56,13 +63,16 @@ __all__ = [
     "SizeLaw",
     "Solution",
     "SolvedLaw",
+    "SurveyWarning",
     "aizenman_bak",
     "autocorrelation",
     "check_moment_laws",
     "check_moments",
+    "compare_fits",
     "discrete_equilibrium",
     "drift_diffusion_sde",
     "equilibrium",
+    "fit",
     "histogram",
     "logistic_sde",
     "marcus_lushnikov",
@@ -71,13 +81,17 @@ __all__ = [
     "niwa_sde",
     "niwa_series",
     "occupation",
+    "plot_collapse",
     "plot_density",
+    "plot_fits",
     "plot_paths",
+    "read_groups",
     "simulate",
     "simulate_sde",
     "site_model",
     "size_changes",
     "solve",
     "stationary_law",
+    "sweep",
     "verify",
 ]

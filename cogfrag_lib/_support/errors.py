@@ -2,11 +2,19 @@
 
 import inspect
 import warnings
+from contextvars import ContextVar
 from typing import Any
+
+# In a sweep's worker nobody sees warnings or progress bars, so warnings are collected here.
+collected_warnings: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
 
 class DistortionWarning(UserWarning):
     """A result is legal but distorted by its settings. The message names the one to change."""
+
+
+class SurveyWarning(UserWarning):
+    """Rows of a survey were left out or rounded, or something about the file had to be assumed."""
 
 
 class RunawayError(RuntimeError):
@@ -30,6 +38,9 @@ class ConvergenceError(RuntimeError):
 
 def warn_user(message: str, category: type[Warning] = DistortionWarning) -> None:
     """Warn, pointing at the first caller outside the library."""
+    if (collected := collected_warnings.get()) is not None:
+        collected.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("cogfrag_lib."):
         frame, level = frame.f_back, level + 1

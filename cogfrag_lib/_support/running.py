@@ -11,6 +11,8 @@ from typing import Any
 import numba
 from tqdm import tqdm
 
+from .errors import collected_warnings
+
 ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 _SECONDS_BEFORE_BAR = 1.5
 
@@ -38,7 +40,8 @@ def progress(total: float, label: str) -> Iterator[Callable[[float], None]]:
 
 
 def _someone_is_watching() -> bool:
-    if threading.current_thread() is not threading.main_thread():
+    in_background = threading.current_thread() is not threading.main_thread()
+    if in_background or collected_warnings.get() is not None:
         return False
     ipython = sys.modules.get("IPython")
     jupyter_kernel = getattr(ipython and ipython.get_ipython(), "kernel", None)

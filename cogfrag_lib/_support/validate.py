@@ -1,6 +1,7 @@
 """Input checks. Each returns the value in its working type, or says what would work."""
 
 import contextlib
+import importlib
 import math
 import numbers
 import os
@@ -102,6 +103,16 @@ def burn_in(value: float, t_end: float) -> float:
     if non_negative("burn_in", value) >= t_end:
         raise ValueError(f"burn_in must be less than t_end = {t_end:g}, not {value}")
     return float(value)
+
+
+def optional_module(name: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f'this needs {name}; install the "{extra}" extra with pip install ".[{extra}]" in a '
+            "clone of the project"
+        ) from error
 
 
 def fits_in_memory(size_in_bytes: float, what: str, remedy: str) -> None:

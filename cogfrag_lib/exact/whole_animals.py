@@ -39,7 +39,7 @@ class DiscreteLaw:
 
     def size_density(self, i: ArrayLike) -> Floats:
         """f_i."""
-        return np.exp(self._log_mixture(validate.whole_numbers("i", i)))[()]
+        return np.exp(self._log_density(validate.whole_numbers("i", i)))[()]
 
     def population_density(self, i: ArrayLike) -> Floats:
         """i f_i / N: the share of the animals that live in groups of i."""
@@ -55,8 +55,8 @@ class DiscreteLaw:
         weights = self._im_w(theta) * self._cut * np.sinh(2 * theta) * widths / math.pi
         return self._cut * np.cosh(theta) ** 2, self._height * weights
 
-    def _log_mixture(self, sizes: Floats, tail: bool = False) -> Floats:
-        """log f_i, or the logarithm of f_i + f_(i+1) + … if `tail`."""
+    def _log_density(self, sizes: Floats) -> Floats:
+        """log f_i, which is also smooth between the whole numbers."""
         # Far out the integrand is a narrow Gaussian in θ, and the step has to follow it.
         width = np.sqrt((1 + 1 / self._cut) / (sizes + 1))
         halvings = np.ceil(np.log2(np.maximum(2.5 * _STEP / width, 1)))
@@ -66,7 +66,6 @@ class DiscreteLaw:
             step = _STEP / 2**level
             theta = step * np.arange(1, 48 if level else 120)
             v, weights = self._whole_cut if level < 0 else self._weighted(theta, step)
-            weights = weights * (1 + 1 / v) if tail else weights
             rates, chosen = np.log1p(v), np.flatnonzero(halvings == level)
             for part in np.array_split(chosen, 1 + chosen.size // 4096):
                 powers = sizes.flat[part] + 1

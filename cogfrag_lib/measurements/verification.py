@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import scipy
 
 from .._support import validate
+from .._support.tables import text_table
 
 _STANDARD_ERRORS = 4.0
 
@@ -90,10 +91,7 @@ def _table(checks: list[Check]) -> str:
             + [f"{margin:.2g}" if margin else "-" for margin in margins]
             + ["pass" if check.passed else "FAIL"]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
+    return text_table(rows)
 
 
 def _rounded(value: float, margin: float) -> str:

@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -51,10 +52,7 @@ def test_three_occupation_times(seed):
             (low / x) ** 2 + 2 * quad(LAW.size_density, high - x, 300)[0]
         )
 
-    exits = [
-        quad(flux_out, *bin, args=bin, epsrel=1e-5)[0]
-        for bin in zip(edges[:-1], edges[1:], strict=True)
-    ]
+    exits = [quad(flux_out, *bin, args=bin, epsrel=1e-5)[0] for bin in pairwise(edges)]
     assert_within_errors(found.leaving_time, found.leaving_error, shares / exits, 20)
 
 

@@ -22,7 +22,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     stretch_ends = np.linspace(plan.burn_in, plan.t_end, plan.stretches + 1)
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches + 1, 2, edges.size + 1))
-    table = slots = np.zeros(0)
+    table, slots = np.zeros((0, 2)), np.zeros(0, np.int64)
 
     def run_lane(lane: int) -> None:
         state = (sites, clocks, cursors[lane], ends[lane])

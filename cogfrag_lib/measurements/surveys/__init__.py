@@ -1,0 +1,1 @@
+"""Reading field counts from the files that people really save."""
