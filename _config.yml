@@ -20,9 +20,20 @@ sphinx:
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
+  local_extensions:
+    book_settings: tools
   config:
     bibtex_reference_style: author_year
     nb_execution_raise_on_error: true
     nb_merge_streams: true
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    add_module_names: false
+    html_static_path: [_static]
+    html_css_files: [book.css]
+    bibtex_default_style: plain
     html_theme_options:
       navbar_persistent: []

@@ -13,6 +13,12 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collectstart(collector):
+    # Like PNGs, the HTML of sliders holds pixels. Their plain-text twins are still compared.
+    if hasattr(collector, "skip_compare"):
+        collector.skip_compare += ("text/html", "application/papermill.record/text/html")
+
+
 @pytest.fixture
 def seed():
     """The seed of every statistical test. Set TEST_SEED to see that they hold for others."""

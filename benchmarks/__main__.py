@@ -1,13 +1,26 @@
-"""Print the table of the performance page. Name benchmarks as arguments to run only those."""
+"""Print rows of the performance page's table.
+
+With no argument it runs all but the peers. Arguments name modules or single benchmarks.
+"""
 
 import sys
 import warnings
 
 import cogfrag_lib as cf
-from benchmarks import diffusions, jump_schemes
+from benchmarks import diffusions, jump_schemes, peers, surveys
+
+MODULES = {
+    "jump_schemes": jump_schemes,
+    "diffusions": diffusions,
+    "surveys": surveys,
+    "peers": peers,
+}
+wanted = sys.argv[1:] or ["jump_schemes", "diffusions", "surveys"]
+chosen = [b for name, m in MODULES.items() for b in m.BENCHMARKS if {name, b.__name__} & {*wanted}]
+if not chosen:
+    sys.exit(f"{__doc__}The modules are {', '.join(MODULES)}.")
 
 warnings.simplefilter("ignore", cf.DistortionWarning)
 print("| what | measured | target | verdict | times |\n|---|---|---|---|---|")
-for benchmark in jump_schemes.BENCHMARKS + diffusions.BENCHMARKS:
-    if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
-        benchmark()
+for benchmark in chosen:
+    benchmark()

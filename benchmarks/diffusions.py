@@ -82,8 +82,8 @@ def figure_ten():
     start = time.perf_counter()
     cf.simulate_sde(
         cf.niwa_sde(),
-        100,
-        10_000,
+        10,
+        100_000,
         method=cf.EulerMaruyama(dt=1e-4, sample_every=100),
         bins=np.arange(0, 20, 0.25),
         seed=1,

@@ -1,4 +1,4 @@
-"""The speed and memory of `Binned` and `Exact`."""
+"""The speed and memory of `Binned`, `Exact` and the solver."""
 
 import subprocess
 import sys
@@ -115,4 +115,9 @@ def new_process():
     report("New process, warm cache: import and figure 1", seconds, at_most=3, unit=" s")
 
 
-BENCHMARKS = [figure_one, exact_events, exact_memory, random_rates, new_process]
+def solver():
+    (seconds,) = best_seconds(lambda: cf.solve(NIWA, 20), repeats=2)
+    report("`solve`, Niwa's model to t = 20", seconds, at_most=5, unit=" s")
+
+
+BENCHMARKS = [solver, figure_one, exact_events, exact_memory, random_rates, new_process]

@@ -1,16 +1,29 @@
-"""Helpers for the book's own pages: their style, quoted numbers and run lengths."""
+"""Helpers for the book's own pages: their style, quoted numbers, run lengths and sliders."""
 
+import base64
+import html
+import io
 import os
 import warnings
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from ._support.validate import optional_module
 from .plots.style import STYLE
 
-__all__ = ["choose", "quote", "setup"]
+__all__ = ["choose", "quote", "quote_figure", "setup", "slider"]
 
 T = TypeVar("T")
+
+_SHOW_FRAME = (
+    "const box = this.closest('figure'), frames = box.querySelectorAll('img');"
+    "frames.forEach((frame, i) => frame.hidden = i != this.value);"
+    "box.querySelector('output').textContent = frames[this.value].dataset.label;"
+)
 
 
 def setup() -> None:
@@ -19,16 +32,52 @@ def setup() -> None:
     warnings.formatwarning = _plain_warning
 
 
-def quote(name: str, value: Any, spec: str = ".3g") -> None:
-    """Store a formatted value for the prose, which shows it with ``{glue:text}`name```."""
-    from myst_nb import glue
+def quote(spec: str, /, **values: Any) -> None:
+    """Store values, formatted by `spec`, for the prose to show with its glue:text role."""
+    glue = optional_module("myst_nb", "notebooks").glue
+    for name, value in values.items():
+        glue(name, format(value, spec), display=False)
 
-    glue(name, format(value, spec), display=False)
+
+def quote_figure(name: str, figure: Figure, *, alt: str) -> None:
+    """Store a figure, for another page to show with the glue directive."""
+    image = optional_module("IPython.display", "notebooks").HTML(_image(figure, alt))
+    optional_module("myst_nb", "notebooks").glue(name, image, display=False)
 
 
 def choose(*, book: T, paper: T) -> T:
     """The book's shortened setting, or the paper's if COGFRAG_PAPER_SETTINGS is 1."""
     return paper if os.environ.get("COGFRAG_PAPER_SETTINGS") == "1" else book
+
+
+def slider(draw: Callable[[T, Axes], Any], frames: Mapping[str, T], *, caption: str) -> None:
+    """Show a slider over precomputed plots, which works in a static page without a network.
+
+    `frames` maps the label of each position to the value that ``draw(value, ax)`` plots.
+    """
+    images = []
+    for label, value in frames.items():
+        figure, ax = plt.subplots(layout="none")
+        figure.subplots_adjust(left=0.13, bottom=0.15, right=0.97, top=0.95)
+        draw(value, ax)
+        attributes = f'data-label="{html.escape(label)}"{" hidden" if images else ""}'
+        images.append(_image(figure, f"{caption} Shown: {label}.", attributes))
+    page = (
+        f'<figure class="slider">{"".join(images)}<label style="display:block">'
+        f'<input type="range" min="0" max="{len(images) - 1}" value="0" autocomplete="off" '
+        f'oninput="{_SHOW_FRAME}"> <output>{html.escape(next(iter(frames)))}</output></label>'
+        f"<figcaption>{html.escape(caption)}</figcaption></figure>"
+    )
+    shown = {"text/html": page, "text/plain": f"Slider: {', '.join(frames)}"}
+    optional_module("IPython.display", "notebooks").display(shown, raw=True)
+
+
+def _image(figure: Figure, alt: str, attributes: str = "") -> str:
+    png = io.BytesIO()
+    figure.savefig(png, format="png")
+    plt.close(figure)
+    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    return f'<img src="{source}" alt="{html.escape(alt)}" {attributes}>'
 
 
 def _plain_warning(message: Any, category: type[Warning], *location: Any, **more: Any) -> str:

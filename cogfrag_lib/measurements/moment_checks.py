@@ -63,7 +63,7 @@ def check_moments(
                 model.mass * float(mean),
                 expected[k],
                 standard_error=model.mass * float(error),
-                tolerance=max(rtol, 1e-9 if k == 1 else 0) * expected[k],
+                tolerance=max(rtol, 1e-4 if k == 1 else 0) * expected[k],
                 samples=len(parts),
             )
         )

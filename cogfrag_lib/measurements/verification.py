@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
 import scipy
+from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.tables import text_table
+from .error_bars import mean_and_error
 
 _STANDARD_ERRORS = 4.0
 
@@ -48,6 +50,16 @@ class Check:
         validate.non_negative("tolerance", self.tolerance)
         if self.samples is not None:
             validate.count("samples", self.samples, least=2)
+
+    @classmethod
+    def of_mean(
+        cls, name: str, values: ArrayLike, expected: float, *, tolerance: float = 0.0
+    ) -> "Check":
+        """Check the mean of independent values, such as one from each of several runs."""
+        array = validate.floats("values", values).ravel()
+        samples = validate.count("the number of values", array.size, least=2)
+        mean, error = map(float, mean_and_error(array))
+        return cls(name, mean, expected, standard_error=error, tolerance=tolerance, samples=samples)
 
     @property
     def passed(self) -> bool:

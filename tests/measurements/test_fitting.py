@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +56,14 @@ def test_reference_fits():
         fits = [cf.fit(groups[name], law) for law in ("niwa", "log-series", "geometric")]
         assert [fit.log_likelihood for fit in fits] == pytest.approx(expected, abs=0.01)
         assert (fits[0].n, fits[0].parameters["mass"]) == (n, pytest.approx(mass, abs=2e-4))
+
+
+@pytest.mark.skipif(not SURVEYS.exists(), reason="the public surveys are not beside the project")
+def test_the_books_table_of_public_surveys_is_current():
+    root = Path(__file__).parents[2]
+    files = [SURVEYS / "naboisho/DistData.csv", SURVEYS / "amapa/raw-data.csv"]
+    printed = subprocess.check_output([sys.executable, root / "tools/public_surveys.py", *files])
+    assert printed == (root / "chapters/appendix/public-surveys.txt").read_bytes()
 
 
 @settings(max_examples=15)

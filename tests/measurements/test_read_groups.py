@@ -54,7 +54,14 @@ def workbook(**sheets):
         'GroupSize\n12\n3\n"1,200"\n',
         workbook(
             notes=[],
-            data=[["Survey", None], [], ["Species", "GroupSize"], ["a", 12.0], ["b", "3"], ["c", 1200]],
+            data=[
+                ["Survey", None],
+                [None, None],
+                ["Species", "GroupSize"],
+                ["a", 12.0],
+                ["b", "3"],
+                ["c", 1200],
+            ],
         ),
     ],
     ids=range(22),
@@ -146,6 +153,7 @@ def test_code_pages_and_labels():
         (CLEAN + "Gnu,1,200", {}, "row 5 has 3 cells"),
         (CLEAN + '"Gnu,5\nGnu,6', {}, "quotation mark near row 5"),
         ("size\n1\n2\n3\n4\n5\n15", {}, "row 7: it looks like a row of totals"),
+        ("sp,size\nZèbre,1\nÉlan,2\nGnú,3\nGnú,4\n".encode() + b"\xff,5", {}, "character in row 6"),
         ("", {}, "empty"),
         ("Species,GroupSize\n", {}, "holds 0"),
         ("size,count\n1,999999999", {}, "20,000,000 groups"),
@@ -155,7 +163,7 @@ def test_code_pages_and_labels():
         (workbook(a=[["size"], [1], [pd.Timestamp("2020-10-15")]]), {}, "row 3.*is a date"),
         (workbook(a=[["size"], [1], [14.333]]), {}, "row 3: '14.333' is not a whole"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_ambiguous_or_broken_names_its_cause(content, options, message):
     with pytest.raises(ValueError, match=message):

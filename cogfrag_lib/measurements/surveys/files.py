@@ -110,6 +110,10 @@ def _decode(content: bytes, encoding: str | None, wanted: list[str]) -> tuple[st
     except (UnicodeError, LookupError) as error:
         if known:
             raise ValueError(f"source cannot be read with encoding {known!r}: {error}") from error
+    lenient = content.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
+        row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise ValueError(f"source is UTF-8 but for a broken character in row {row}; correct it")
     telling = [name.casefold() for name in wanted if not name.isascii()]
     for page in _CODE_PAGES if telling else ():
         text = content.decode(page, "replace")

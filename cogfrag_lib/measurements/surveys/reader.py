@@ -1,6 +1,7 @@
 """`read_groups`."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from typing import Any, Literal
 
@@ -177,10 +178,11 @@ def _expand(kept: dict[str, list[list[int]]]) -> dict[str, Ints]:
 def _check_labels(labels: list[str], guessed_encoding: str | None) -> None:
     spellings = defaultdict(list)
     for label in labels:
-        spellings[" ".join(label.casefold().split())].append(label)
+        spellings[plain(unicodedata.normalize("NFKC", label))].append(label)
     if alike := [each for each in spellings.values() if len(each) > 1]:
         warn_user(
-            f"labels that differ only in case or spaces were kept apart: {alike}", SurveyWarning
+            f"labels that differ only in case, spaces or dots were kept apart: {alike}",
+            SurveyWarning,
         )
     if guessed_encoding and (accented := [label for label in labels if not label.isascii()]):
         warn_user(

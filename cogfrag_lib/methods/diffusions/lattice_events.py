@@ -22,7 +22,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     stretch_ends = np.linspace(plan.burn_in, plan.t_end, plan.stretches + 1)
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches + 1, 2, edges.size + 1))
-    table, slots = np.zeros((0, 2)), np.zeros(0, np.int64)
+    table, slots = (np.zeros(0), np.zeros(0)), np.zeros(0, np.int64)
 
     def run_lane(lane: int) -> None:
         state = (sites, clocks, cursors[lane], ends[lane])
@@ -31,7 +31,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
 
     with progress(n * plan.t_end, "walking") as report, thread_map() as in_parallel:
         while (busy := np.flatnonzero(cursors[:, 0] < ends)).size:
-            if sites.max() >= len(table):
+            if sites.max() >= slots.size:
                 length = 3 * int(sites.max()) // 2 + 16
                 if length > MOST_SITES:
                     raise RunawayError(
@@ -39,7 +39,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
                     )
                 up, down = method.rates(plan.sde, length)
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    table = np.column_stack([1 / (up + down), up / (up + down)])
+                    table = (1 / (up + down), up / (up + down))
                 slots = np.searchsorted(edges, method._sizes(length) * (1 + 1e-12), side="right")
             in_parallel(run_lane, list(busy))
             report(np.minimum(clocks, plan.t_end).sum())
@@ -53,22 +53,24 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
 def _run_events(
     rng: np.random.Generator,
     h: float,
-    table: Floats,
+    table: tuple[Floats, Floats],
     slots: Ints,
     state: tuple[Ints, Floats, Ints, int],
     outputs: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    """Take a lane's paths in turn. table[site] is the mean wait and the chance to go up."""
+    """Take a lane's paths in turn. The table has each site's mean wait and chance to go up."""
     sites, clocks, cursor, end = state
     times, sizes, stretch_ends, tallies = outputs
     path, row, stretch, events = cursor[0], cursor[1], cursor[2], cursor[3]
     last_event = events + _EVENTS_PER_SLICE
-    stays = np.zeros((len(tallies), len(table)))
-    while path < end and events < last_event and sites[path] < len(table):
+    (mean_waits, chances_up), tallying = table, tallies.shape[2] > 1
+    stays = np.zeros((len(tallies), slots.size))
+    while path < end and events < last_event and sites[path] < slots.size:
         site, t, alarm = sites[path], clocks[path], -1.0
-        while events < last_event and site < len(table):
+        while events < last_event and site < slots.size:
             here = np.uint64(site)
-            later = t + table[here, 0] * rng.standard_exponential()
+            wait, chance_up = mean_waits[here], chances_up[here]
+            later = t + wait * rng.standard_exponential()
             if later >= alarm:
                 while row < times.size and times[row] <= later:
                     sizes[row, path] = (site + 1) * h
@@ -79,14 +81,15 @@ def _run_events(
                 if stretch == stretch_ends.size:
                     break
                 alarm = min(stretch_ends[stretch], times[row] if row < times.size else np.inf)
-            stays[np.uint64(stretch), here] += later - t
-            site += 2 * (rng.random() < table[here, 1]) - 1
+            if tallying:
+                stays[np.uint64(stretch), here] += later - t
+            site += 2 * (rng.random() < chance_up) - 1
             t, events = later, events + 1
         sites[path], clocks[path] = site, t
         if stretch == stretch_ends.size:
             path, row, stretch = path + 1, 0, 0
     cursor[0], cursor[1], cursor[2], cursor[3] = path, row, stretch, events
     for part in range(len(tallies)):
-        for site in range(len(table)):
+        for site in range(slots.size):
             tallies[part, 0, slots[site]] += stays[part, site]
             tallies[part, 1, slots[site]] += stays[part, site] / ((site + 1) * h)

@@ -1,0 +1,57 @@
+name: Test and publish the book
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: make test
+
+  publish:
+    if: github.event_name == 'push'
+    needs: test
+    runs-on: ubuntu-latest
+    concurrency: pages
+    permissions:
+      contents: write
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    env:
+      BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - name: Write the repository's address into the notebooks, and build
+        run: |
+          make .venv/kernels
+          .venv/bin/python tools/notebooks.py publish
+          make book
+      - name: Push the branch that the Binder and Colab buttons open
+        run: |
+          git config user.name "github-actions[bot]"
+          git config user.email "github-actions[bot]@users.noreply.github.com"
+          git commit --all --message "Name the repository for Colab"
+          git push --force origin HEAD:refs/heads/launch
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: _build/html
+      - id: deployment
+        uses: actions/deploy-pages@v4

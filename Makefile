@@ -1,0 +1,47 @@
+PYTHON ?= $(shell command -v python3)
+SOURCES := $(shell find cogfrag_lib -name '*.py')
+
+# Notebooks start their kernel as plain `python`.
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+# The solver's matrices are small, and threads that wait for them slow everything else.
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: book test lab refresh paper bench package-test
+
+book: .venv/kernels
+	.venv/bin/jupyter-book build . --all -W --keep-going -n
+	test -s _build/html/chapters/index.html
+
+test: .venv/kernels
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib
+
+lab: .venv/kernels
+	.venv/bin/jupyter lab chapters
+
+refresh paper: .venv/kernels
+	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS)
+
+package-test: .venv/kernels
+	.venv/bin/python tools/check_package.py
+
+bench: .venv/kernels .venv-peers/installed
+	.venv/bin/python -m benchmarks
+	NUMBA_NUM_THREADS=1 $(if $(shell command -v taskset),taskset -c 0) .venv-peers/bin/python -m benchmarks peers
+
+.venv/installed: requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -r requirements.txt -e .
+	touch $@
+
+.venv-peers/installed: benchmarks/requirements-peers.txt pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -c requirements.txt -r $< -e .
+	touch $@
+
+# Numba's cache does not notice a change to a function that a kernel in another file calls.
+.venv/kernels: .venv/installed $(SOURCES)
+	find cogfrag_lib -name '*.nb[ic]' -delete
+	touch $@

@@ -1,0 +1,22 @@
+format: jb-book
+root: chapters/index
+parts:
+  - caption: The paper
+    numbered: 1
+    chapters:
+      - file: chapters/derivation
+      - file: chapters/algorithm
+      - file: chapters/simulations
+      - file: chapters/statistics
+      - file: chapters/sdes
+  - caption: Beyond it
+    chapters:
+      - file: chapters/appendix/replication
+      - file: chapters/appendix/your-model
+      - file: chapters/appendix/your-data
+  - caption: Reference
+    chapters:
+      - file: chapters/appendix/api
+      - file: chapters/appendix/performance
+      - file: chapters/appendix/contributing
+      - file: chapters/appendix/references

@@ -1,0 +1,39 @@
+"""A Sphinx extension for the settings that come from the environment.
+
+BOOK_REPOSITORY, the https address of the project on GitHub, adds the Binder and Colab buttons.
+BOOK_EXECUTE=off builds from the stored outputs.
+"""
+
+import os
+import re
+from typing import Any
+
+# `notebooks.py publish` fills in the address, and the workflow pushes the result to this branch.
+LAUNCH_BRANCH = "launch"
+
+
+def repository() -> str:
+    address = os.environ.get("BOOK_REPOSITORY", "").rstrip("/").removesuffix(".git")
+    if address and not re.fullmatch(r"https://github\.com/[\w.-]+/[\w.-]+", address):
+        raise ValueError(f"BOOK_REPOSITORY must be https://github.com/OWNER/NAME, not {address!r}")
+    return address
+
+
+def configure(app: Any, config: Any) -> None:
+    config.nb_execution_mode = os.environ.get("BOOK_EXECUTE", config.nb_execution_mode)
+    buttons = {
+        "notebook_interface": "jupyterlab",
+        "binderhub_url": "https://mybinder.org",
+        "colab_url": "https://colab.research.google.com",
+    }
+    config.html_theme_options.update(
+        repository_url=repository(),
+        repository_branch=LAUNCH_BRANCH,
+        use_repository_button=bool(repository()),
+        launch_buttons=buttons if repository() else {},
+    )
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.connect("config-inited", configure, priority=100)
+    return {"parallel_read_safe": True}
