@@ -25,13 +25,18 @@ sphinx:
   config:
     bibtex_reference_style: author_year
     nb_execution_raise_on_error: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     autodoc_typehints: none
     autodoc_member_order: bysource
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
+    napoleon_attr_annotations: false
+    default_role: literal
     add_module_names: false
+    html_context: {default_mode: auto}
     html_static_path: [_static]
     html_css_files: [book.css]
     bibtex_default_style: plain

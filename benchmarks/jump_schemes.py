@@ -1,7 +1,10 @@
 """The speed and memory of `Binned`, `Exact` and the solver."""
 
+import contextlib
+import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 
@@ -115,9 +118,30 @@ def new_process():
     report("New process, warm cache: import and figure 1", seconds, at_most=3, unit=" s")
 
 
+def ctrl_c():
+    calls = [
+        lambda t: cf.simulate(NIWA, t, 10**6),
+        lambda t: cf.simulate(NIWA, t, method=cf.Binned()),
+        lambda t: cf.simulate(cf.niwa(sigma=1), t, method=cf.Binned()),
+        lambda t: cf.marcus_lushnikov(NIWA, t, np.ones(1000)),
+        lambda t: cf.simulate_sde(cf.niwa_sde(), t, 1000),
+        lambda t: cf.simulate_sde(cf.logistic_sde(), t, 1000, method=cf.LatticeWalk()),
+    ]
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    delays = []
+    for call in calls:
+        call(0.01)
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+        start = time.perf_counter()
+        with contextlib.suppress(KeyboardInterrupt):
+            call(1e6)
+        delays.append(time.perf_counter() - start - 1)
+    report("Longest wait after Ctrl-C, of six kinds of run", max(delays), at_most=1, unit=" s")
+
+
 def solver():
     (seconds,) = best_seconds(lambda: cf.solve(NIWA, 20), repeats=2)
     report("`solve`, Niwa's model to t = 20", seconds, at_most=5, unit=" s")
 
 
-BENCHMARKS = [solver, figure_one, exact_events, exact_memory, random_rates, new_process]
+BENCHMARKS = [ctrl_c, solver, figure_one, exact_events, exact_memory, random_rates, new_process]

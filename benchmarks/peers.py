@@ -12,8 +12,8 @@ from benchmarks.timing import best_seconds, report
 LOGISTIC = cf.logistic_sde()
 # The exponent of a = (s + r)^exponent, t, the exact m₀ and m₂, the error wanted, and steps to try.
 COAGULATION = {
-    "constant kernel": (0, 10, [1 / 6, 12], 0.005, [25, 50, 100, 200]),
-    "additive kernel": (1, 2, [np.exp(-2), 2 * np.exp(4)], 0.025, [100, 200, 400, 800]),
+    "constant kernel": (0, 10, [1 / 6, 12], 0.005, [300, 450, 700]),
+    "additive kernel": (1, 2, [np.exp(-2), 2 * np.exp(4)], 0.025, [600, 900, 1400]),
 }
 
 
@@ -80,19 +80,21 @@ def cost_to_reach(run, exact, wanted, n, repeats):
 
 def pysdm():
     for name, (exponent, t_end, exact, wanted, step_counts) in COAGULATION.items():
-        pilot = 8192 if exponent else 32768
+        pilot = 8192 if exponent else 16384
         ours = functools.partial(run_ours, exponent, t_end)
         seconds, n = cost_to_reach(ours, exact, wanted, 2 * pilot, repeats=200)
         trials = {
             (steps, spread): functools.partial(run_pysdm, exponent, t_end, steps, spread)
             for steps in step_counts
-            for spread in (1, 1.5, 3)
+            for spread in (1, 3)
         }
         found = {key: cost_to_reach(run, exact, wanted, pilot, 16) for key, run in trials.items()}
         # The winners of a noisy search are lucky, so measure the best three again.
         finalists = sorted(found, key=found.get)[:3]
         found = {key: cost_to_reach(trials[key], exact, wanted, pilot, 80) for key in finalists}
         (steps, _), (theirs, particles) = min(found.items(), key=lambda item: item[1])
+        if not particles:
+            raise RuntimeError(f"no setting of PySDM reached the error wanted for the {name}")
         detail = (
             f"{seconds:.3f} s (Ñ = {n:,}) against {theirs:.2f} s "
             f"({particles:,} particles, {steps} steps)"

@@ -55,7 +55,7 @@ def slider(draw: Callable[[T, Axes], Any], frames: Mapping[str, T], *, caption: 
 
     `frames` maps the label of each position to the value that ``draw(value, ax)`` plots.
     """
-    images = []
+    images: list[str] = []
     for label, value in frames.items():
         figure, ax = plt.subplots(layout="none")
         figure.subplots_adjust(left=0.13, bottom=0.15, right=0.97, top=0.95)

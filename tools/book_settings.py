@@ -34,6 +34,13 @@ def configure(app: Any, config: Any) -> None:
     )
 
 
+def drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """Jupyter Book adds Thebe's script twice, which is a console error, and we do not use it."""
+    scripts = context.get("script_files", [])
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+
+
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)
+    app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True}

@@ -15,7 +15,7 @@ def table(naboisho: str, amapa: str) -> str:
     surveys = {name: herds[name] for name in SPECIES}
     surveys["Buffalo"] = cf.read_groups(amapa, "grupo_max", odd="skip")
     lines = [
-        "| animals | groups | `niwa`: mass (95 % interval) | `niwa`: log-likelihood | `niwa`: ΔAIC "
+        "| animals | groups | mass (95 % interval) | log-likelihood | ΔAIC "
         "| lowest AIC | not rejected at 5 % |",
         "|---|--:|---|--:|--:|---|---|",
     ]
@@ -23,10 +23,10 @@ def table(naboisho: str, amapa: str) -> str:
         found = cf.compare_fits(sizes, seed=1)
         niwa, first = found.fits["niwa"], next(iter(found.fits.values()))
         low, high = niwa.intervals["mass"]
-        plausible = [f"`{law}`" for law, p in found.p_values.items() if p > found.level]
+        plausible = [law for law, p in found.p_values.items() if p > found.level]
         lines.append(
             f"| {name} | {niwa.n:,} | {niwa.parameters['mass']:.2f} ({low:.2f} to {high:.2f}) "
-            f"| {niwa.log_likelihood:.2f} | {niwa.aic - first.aic:.1f} | `{first.law}` "
+            f"| {niwa.log_likelihood:.2f} | {niwa.aic - first.aic:.1f} | {first.law} "
             f"| {', '.join(plausible) or 'none'} |"
         )
     return "\n".join(lines)

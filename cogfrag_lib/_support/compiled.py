@@ -88,7 +88,7 @@ class NativeFunction:
 
     def _with_numba(self, arity: int) -> Any:
         signature = numba.float64(*[numba.float64] * arity)
-        function = getattr(self._function, "py_func", self._function)
+        function = self._function
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", numba.NumbaWarning)
             inner = (
@@ -114,6 +114,7 @@ _compiled: dict[Hashable, NativeFunction] = {}
 
 def native_function(name: str, function: Callable[..., Any], arity: int) -> NativeFunction:
     """Compile a function, or reuse the result if nothing that it reads has changed."""
+    function = getattr(function, "py_func", function)
     key = _fingerprint(function)
     found = _compiled.get(key) or NativeFunction(name, function, arity)
     if key is not None and not found.interpreted and len(_compiled) < 256:

@@ -1,5 +1,6 @@
 """Progress bars and threads for work that runs in slices."""
 
+import signal
 import sys
 import threading
 from collections import deque
@@ -52,6 +53,24 @@ def _someone_is_watching() -> bool:
     return True
 
 
+def call_kernel(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    """Hold back Ctrl-C until the call returns.
+
+    Numba runs Python code to unpack a Generator, and crashes if that code is interrupted.
+    """
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        return kernel(*arguments)
+    held: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *details: held.append(details))
+    try:
+        return kernel(*arguments)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if held:
+            usual(*held[0])
+
+
 def thread_count() -> int:
     """All cores, or as many as NUMBA_NUM_THREADS allows."""
     return int(vars(numba.config)["NUMBA_NUM_THREADS"])
@@ -72,7 +91,7 @@ def thread_map() -> Iterator[ThreadMap]:
 
             def work() -> None:
                 for index, item in queue:
-                    results[index] = function(item)
+                    results[index] = call_kernel(function, item)
 
             helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
             try:

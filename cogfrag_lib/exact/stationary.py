@@ -51,12 +51,22 @@ def stationary_law(sde: SDE) -> SizeLaw:
     return ZeroFluxLaw(sde)
 
 
+def _resting_size(sde: SDE) -> float:
+    """Where the drift turns from up to down, if it does. Far from there, noise may overflow."""
+    x, rising = 1.0, sde.drift(1.0) > 0
+    for _ in range(60):
+        x *= 2 if rising else 0.5
+        if (sde.drift(x) > 0) != rising:
+            return x
+    return 1.0
+
+
 class ZeroFluxLaw(SizeLaw):
     mass = 1.0
 
     def __init__(self, sde: SDE) -> None:
         self._sde = sde
-        low, high = self._reach(0.5), self._reach(2.0)
+        low, high = (self._reach(_resting_size(sde), direction) for direction in (0.5, 2.0))
         self._edges = np.geomspace(low, high, 64 * round(math.log2(high / low)) + 1)
         self._exponents = np.append(0, np.cumsum(integrate_bins(self._pull, self._edges)))
         self._log_norm = 0.0
@@ -75,9 +85,9 @@ class ZeroFluxLaw(SizeLaw):
     def _pull(self, x: Floats) -> Floats:
         return coefficients(self._sde, x)[0] / self._half_variance(x)
 
-    def _reach(self, direction: float) -> float:
-        """Walk away from size 1 until the density has died down."""
-        x, exponent, peak, factor = np.ones(1), 0.0, -math.inf, direction**0.25
+    def _reach(self, start: float, direction: float) -> float:
+        """Walk away from `start` until the density has died down."""
+        x, exponent, peak, factor = np.full(1, start), 0.0, -math.inf, direction**0.25
         for _ in range(4 * _MOST_OCTAVES):
             level = exponent + math.log(x[0] / self._half_variance(x)[0])
             peak = max(peak, level)

@@ -12,7 +12,7 @@ from ..methods.binned.scheme import Binned
 from ..methods.run import Run
 from ..methods.solver.steady_state import equilibrium
 from .error_bars import as_runs, independent_parts, mean_and_error
-from .verification import Check
+from .verification import Check, Checks
 
 
 def check_moments(
@@ -53,7 +53,7 @@ def check_moments(
     resolution = _resolution(as_runs(runs)[0], parts)
     expected = [law.mass * expectation(law, lambda x: _observable(0, x, resolution))]
     expected += [law.moment(k) for k in (1, 2, 3)]
-    checks = []
+    checks = Checks()
     for k, name in enumerate([f"m0 (ε={resolution:g})", "m1", "m2", "m3"]):
         values = [np.mean(_observable(k, part, resolution)) for part in parts]
         mean, error = mean_and_error(values, [part.size for part in parts])
@@ -90,7 +90,7 @@ def check_moment_laws(runs: list[Run], *, rtol: float = 0.0) -> list[Check]:
             f"not {len(runs)} saved at {np.array2string(times, threshold=8)}"
         )
     resolution = _resolution(runs[0], [run.sizes[-1] for run in runs])
-    checks = []
+    checks = Checks()
     for k, name in [(0, f"m0 (ε={resolution:g})"), (2, "E[X]"), (3, "E[X²]")]:
         measured = np.array([_observable(k, run.sizes, resolution).mean(axis=1) for run in runs])
         if k == 0:

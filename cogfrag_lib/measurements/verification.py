@@ -74,6 +74,13 @@ class Check:
         return _table([self])
 
 
+class Checks(list[Check]):
+    """A list that displays as one table."""
+
+    def __repr__(self) -> str:
+        return _table(self)
+
+
 def verify(*checks: Check | Iterable[Check]) -> None:
     """Print a table of checks, and raise AssertionError if any of them fails.
 

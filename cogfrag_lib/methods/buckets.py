@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.compiled import kernel
-from .._support.validate import Ints
+from .._support.validate import Floats, Ints
 
 # Unsigned, so that compiled code need not test each index for a negative value.
 Indices = NDArray[np.uint32]
@@ -23,7 +23,7 @@ class Buckets(NamedTuple):
 
 
 def new_buckets(keys: Ints, number: int) -> Buckets:
-    members = np.zeros(2 * keys.size + 8 * number, np.uint32)
+    members = np.empty(5 * keys.size + 8 * number, np.uint32)
     buckets = Buckets(np.zeros(number + 1, np.uint32), np.zeros(number, np.uint32), members)
     refile(keys, *buckets)
     return buckets
@@ -36,7 +36,7 @@ def refile(keys: Ints, start: Indices, fill: Indices, members: Indices) -> None:
         fill[k] = 0
     for key in keys:
         fill[key] += 1
-    spare = 8 + keys.size // (2 * fill.size)
+    spare = 8 + 7 * keys.size // (2 * fill.size)
     for k in range(fill.size):
         start[k + 1] = start[k] + fill[k] + fill[k] // 2 + spare
         fill[k] = 0
@@ -44,3 +44,14 @@ def refile(keys: Ints, start: Indices, fill: Indices, members: Indices) -> None:
         key = keys[who]
         members[start[key] + fill[key]] = who
         fill[key] += 1
+
+
+@kernel
+def in_filed_order(values: Floats, buckets: Buckets) -> Floats:
+    """Each member's value in that member's place. Empty places are left unset."""
+    start, fill, members = buckets
+    filed = np.empty(members.size)
+    for k in range(fill.size):
+        for slot in range(start[k], start[k] + fill[k]):
+            filed[slot] = values[members[slot]]
+    return filed

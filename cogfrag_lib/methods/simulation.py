@@ -24,6 +24,7 @@ from .run import Run
 T = TypeVar("T")
 Background = SizeLaw | Callable[[Floats], Floats] | None
 BYTES_PER_INDIVIDUAL = 150
+_MOST_INDIVIDUALS = 800_000_000  # the buckets use 32-bit indices
 
 
 def simulate(
@@ -136,6 +137,8 @@ class Experiment:
         self.initial, self.background = initial, background
         self.n = population_size(initial, n, default=10_000)
         validate.fits_in_memory(self.n * BYTES_PER_INDIVIDUAL, f"n = {self.n:,}", "lower n")
+        if self.n > _MOST_INDIVIDUALS:
+            raise ValueError(f"n must be at most {_MOST_INDIVIDUALS:,}, not {self.n:,}")
 
     def run(self, observe: Callable[[Process, Iterator[Jumps]], T], seed: Seed) -> T:
         """`observe` must start from scratch at each call, because `Exact` may start again."""

@@ -180,6 +180,7 @@ def unchecked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats
     """Evaluate a rate on two arrays of one shape, whether or not it was written for arrays."""
     if rate is None or s.size == 0:
         return np.zeros(s.shape)
+    rate = getattr(rate, "py_func", rate)  # a Numba function would compile for each kind of array
     with np.errstate(all="ignore"):
         try:
             values = np.array(np.broadcast_to(rate(s.copy(), r.copy()), s.shape))

@@ -28,8 +28,8 @@ def plot_density(
         "groups" draws f and "individuals" draws ρ.
     scale
         A logarithmic axis cannot show empty bins, so they leave gaps.
-    **style
-        Passed to Matplotlib: label, color and so on.
+    style
+        Further keywords go to Matplotlib: label, color and so on.
 
     Examples
     --------

@@ -19,7 +19,7 @@ def test_niwas_sde(seed):
 
 
 @settings(max_examples=6)
-@given(st.floats(0.2, 5), st.floats(0.3, 50), st.floats(0.1, 4))
+@given(st.floats(0.2, 5), st.floats(1e-3, 1e3), st.floats(0.1, 4))
 def test_niwas_profile_for_any_parameters(p, mean, gamma):
     law = cf.stationary_law(cf.niwa_sde(p, mean, gamma))
     shape = law.population_density(X * mean) / law.population_density(0)

@@ -38,6 +38,12 @@ def test_newton_and_time_stepping_agree_on_stiff_rates():
     assert solution.moment(3) == pytest.approx(cf.equilibrium(model).moment(3), rel=1e-4)
 
 
+def test_mass_is_kept_long_after_the_equilibrium_is_reached():
+    solution = cf.solve(cf.niwa(sigma=5), 20, resolution=8)
+    assert [*solution.moment(1), *solution.moment(2)] == pytest.approx([1, 6], rel=1e-9)
+    assert solution.moment(1) == pytest.approx(1, abs=1e-10)
+
+
 def test_detailed_balance_with_a_singular_kernel(seed):
     def brownian(s, r):
         return (s ** (1 / 3) + r ** (1 / 3)) * (s ** (-1 / 3) + r ** (-1 / 3))

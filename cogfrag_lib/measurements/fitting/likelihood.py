@@ -98,7 +98,7 @@ class Fit:
 
     @property
     def experienced_size(self) -> float:
-        """The mean over animals of the size of their group: Niwa's population-weighted mean."""
+        """The mean over animals of the size of their group, Niwa's population-weighted mean."""
         return self._ratio_of_moments(2)
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support import validate
 from ..._support.errors import RunawayError, warn_user
-from ..._support.running import ThreadMap
+from ..._support.running import ThreadMap, call_kernel
 from ..._support.validate import Floats
 from ...exact.size_law import SizeLaw, upper_limit
 from ...models.model import Model
@@ -107,7 +107,7 @@ class BinnedProcess(Process):
             self.noise.reserve(per_step, self.steps)
             outcome = self.noise.spend(partial(run_noisy_steps, *state, self.rates, per_step))
         else:
-            outcome = steps.run_steps(*state)
+            outcome = call_kernel(steps.run_steps, *state)
         self.step, logged, self.outgrown = outcome
         if self.step >= self.sample_steps[-1] and not self.outgrown:
             self._measure()

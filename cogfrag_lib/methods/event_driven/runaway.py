@@ -14,6 +14,11 @@ class RunawayWatch:
     """Counts proposals and not seconds, so that the verdict is the same on every machine."""
 
     def __init__(self, sizes: Floats, t_end: float) -> None:
+        if not 1e-200 <= sizes.min() <= sizes.max() <= 1e200:
+            raise ValueError(
+                f"initial sizes must lie between 1e-200 and 1e200, not from {sizes.min():g} to "
+                f"{sizes.max():g}"
+            )
         self.t_end = t_end
         self.times = [0.0]
         self.smallest, self.largest = [float(sizes.min())], [float(sizes.max())]

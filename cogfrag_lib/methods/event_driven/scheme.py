@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._support.running import call_kernel
 from ..._support.validate import Floats
 from ...exact.size_law import SizeLaw
 from ...models.model import mean_noise
-from ..buckets import new_buckets
+from ..buckets import Buckets, in_filed_order, new_buckets
 from ..process import BATCH, Jumps, Process
 from . import events
 from .majorants import Classes, Majorants, tabulate_background
@@ -36,6 +37,9 @@ class Exact:
 
 
 class EventProcess(Process):
+    buckets: Buckets | None
+    filed_sizes: Floats | None
+
     def __init__(
         self,
         majorants: Majorants,
@@ -57,7 +61,8 @@ class EventProcess(Process):
         self.watch.check_pace(self.t, self.proposals, self.sizes)
         if not self.filed:
             self._file()
-        status, self.t, logged, self.proposals, x, other = events.run_events(
+        status, self.t, logged, self.proposals, x, other = call_kernel(
+            events.run_events,
             self.rng,
             self.t,
             self.t_end,
@@ -86,11 +91,12 @@ class EventProcess(Process):
         if smallest < edges[0] or largest >= edges[-1]:
             # Finer classes waste fewer proposals, but their table takes longer to rebuild.
             shift = 51 if self.sizes.size >= 5000 else 52
-            low, high = smallest / 16, largest * 4
+            low, high = smallest / 16, largest * 8
             if self.classes.number and edges[-1] / edges[0] < 2.0**40:
                 low, high = min(low, edges[0]), max(high, edges[-2])
             self.classes = Classes.covering(low, high, shift)
             self.bounds = self.majorants.bounds(self.classes, self.background)
             self.table = events.new_table(*self.bounds.merge.shape)
+        self.buckets = self.filed_sizes = None  # freed first, to keep the peak memory down
         self.buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
-        self.filed_sizes = self.sizes[self.buckets.members]
+        self.filed_sizes = in_filed_order(self.sizes, self.buckets)

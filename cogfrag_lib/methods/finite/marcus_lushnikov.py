@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..._support.compiled import inlined, kernel
 from ..._support.errors import RunawayError
-from ..._support.running import progress
+from ..._support.running import call_kernel, progress
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
 from ...models.model import Model, checked_model, mean_noise
@@ -99,7 +99,8 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                         np.argsort(keys, kind="stable")
                     ]
                 stop = times[len(saved)]
-                status, t, drawn, made, x, y = _run_events(
+                status, t, drawn, made, x, y = call_kernel(
+                    _run_events,
                     rng,
                     (t, drawn, stop),
                     proposals,

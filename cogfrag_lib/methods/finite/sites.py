@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._support import validate
 from ..._support.compiled import kernel
-from ..._support.running import progress
+from ..._support.running import call_kernel, progress
 from ..._support.streams import Seed, spawn_generators
 from ..._support.validate import Ints
 from ...models.model import niwa
@@ -54,7 +54,7 @@ def site_model(
         for stop in times.astype(int):
             while step < stop:
                 batch = min(stop - step, 1 + 2_000_000 // animals)
-                groups = _wander(rng, sizes, groups, occupants, visited, chance, batch)
+                groups = call_kernel(_wander, rng, sizes, groups, occupants, visited, chance, batch)
                 step += batch
                 report(step)
             saved.append(sizes[:groups].copy())

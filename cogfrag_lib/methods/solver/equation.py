@@ -27,6 +27,13 @@ class Equation:
     def jacobian(self, state: Floats) -> Floats:
         return self._merging_jacobian(state) + self._splitting
 
+    def at_rest(self, state: Floats) -> bool:
+        """Whether gains and losses cancel nearly to rounding, by number and by mass."""
+        net, turnover = abs(self.rate(state)), abs(self.jacobian(state).diagonal() * state)
+        return all(
+            net @ weight <= 1e-12 * turnover @ weight for weight in (self.units, self.units**0)
+        )
+
     def _merging_jacobian(self, state: Floats) -> Floats:
         return (self._merging @ state).reshape(state.size, state.size)
 

@@ -176,7 +176,7 @@ def _integrate(
         jac=lambda _, state: equation.jacobian(state),
     )
     with progress(times[-1], "solving") as report:
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             if len(saved) == times.size:
                 return saved, integrator.t, None
             if integrator.step():
@@ -187,6 +187,9 @@ def _integrate(
                     return saved, integrator.t, test
             due = times[len(saved) : np.searchsorted(times, integrator.t, side="right")]
             saved += [integrator.dense_output()(t) * equation.units for t in due]
+            # Past this point, further steps would only gather rounding errors.
+            if step % 10 == 0 and equation.at_rest(integrator.y):
+                saved += [integrator.y * equation.units] * (times.size - len(saved))
     raise ConvergenceError(
         f"the solver stalled at t = {integrator.t:.3g}, as it can near gelation or shattering; "
         "lower t_end, or use cf.simulate"
