@@ -1,0 +1,72 @@
+"""What nbval does not check about the notebooks."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+import cogfrag_lib as cf
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = [
+    *sorted(ROOT.glob("chapters/*.ipynb")),
+    *sorted(ROOT.glob("chapters/appendix/*.ipynb")),
+]
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return [
+        cell | {"source": "".join(cell["source"])} for cell in cells if cell["cell_type"] == "code"
+    ]
+
+
+def test_every_page_is_in_the_table_of_contents():
+    toc = yaml.safe_load((ROOT / "_toc.yml").read_text())
+    listed = {toc["root"], *(page["file"] for part in toc["parts"] for page in part["chapters"])}
+    pages = [*NOTEBOOKS, *ROOT.glob("chapters/**/*.md")]
+    assert listed == {page.relative_to(ROOT).with_suffix("").as_posix() for page in pages}
+
+
+@each_notebook
+def test_every_cell_was_run_in_order(path):
+    cells = code_cells(path)
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+
+
+@each_notebook
+def test_outputs_hold_no_error_progress_bar_or_local_path(path):
+    for cell in code_cells(path):
+        for output in cell["outputs"]:
+            text = "".join(output.get("text", output.get("data", {}).get("text/plain", "")))
+            assert output["output_type"] != "error"
+            assert not re.search(r"%\||FAIL|/tmp/|/home/|site-packages|ipykernel", text)
+
+
+@each_notebook
+def test_every_figure_has_a_caption_alt_text_and_a_check(path):
+    unchecked = None
+    for cell in code_cells(path):
+        if any("image/png" in output.get("data", {}) for output in cell["outputs"]):
+            assert unchecked is None
+            options = cell["metadata"]["mystnb"]
+            assert options["figure"]["caption"] and options["image"]["alt"]
+            unchecked = options["figure"]["name"]
+        elif re.search(r"cf\.verify\(|check_panels\(", cell["source"]):
+            unchecked = None
+    assert unchecked is None
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "chapters/appendix/api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r":: cogfrag_lib\.(\w+)", page)) == {*cf.__all__, "book"}
+
+
+def test_the_readme_example(capsys):
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
+    )
+    assert "simulated 6.0, exact 6.0" in capsys.readouterr().out

@@ -1,0 +1,137 @@
+"""The built pages, as a reader's browser shows them."""
+
+import contextlib
+import functools
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+ROOT = Path(__file__).parents[2]
+PAGES = [
+    path.relative_to(ROOT).with_suffix(".html").as_posix()
+    for pattern in ("*.md", "*.ipynb", "appendix/*.md", "appendix/*.ipynb")
+    for path in sorted((ROOT / "chapters").glob(pattern))
+]
+BROWSER = next(
+    filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None
+)
+REPOSITORY = "https://github.com/owner/name"
+CLIPPED = "all => all.filter(m => m.scrollWidth > m.clientWidth + 2).map(m => m.textContent)"
+RAW_MARKUP = r"""() => {
+    const article = document.querySelector('article').cloneNode(true);
+    article.querySelectorAll('pre, code, .sig, mjx-container, script').forEach(n => n.remove());
+    return article.textContent.match(/\\[a-zA-Z(\[]+|\$|\{(glue|ref|cite|numref)|\*\*\w/g);
+}"""
+
+
+def build(target, repository=""):
+    """From the stored outputs, which nbval checks."""
+    settings = {**os.environ, "BOOK_EXECUTE": "off", "BOOK_REPOSITORY": repository}
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+    options = [ROOT, "--path-output", target, "-W", "--keep-going", "-n", "-q"]
+    subprocess.run([*command, *options], env=settings, check=True)
+    return target / "_build" / "html"
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("book"))
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(scope="module")
+def visit(site):
+    if BROWSER is None:
+        pytest.skip("the browser test needs Chromium or Chrome on the PATH")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(QuietHandler, directory=site))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    origin = f"http://127.0.0.1:{server.server_port}/"
+
+    @contextlib.contextmanager
+    def open_page(name, width=1280):
+        problems = []
+
+        def gate(route):
+            if route.request.url.startswith(origin):
+                return route.continue_()
+            problems.append(f"outside request: {route.request.url}")
+            return route.abort()
+
+        with browser.new_page(viewport={"width": width, "height": 900}) as page:
+            page.route("**/*", gate)
+            page.on("console", lambda m: m.type == "error" and problems.append(m.text))
+            page.on("pageerror", lambda error: problems.append(str(error)))
+            page.goto(origin + name)
+            page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+            yield page
+        assert problems == []
+
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=BROWSER) as browser,
+    ):
+        yield open_page
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page_is_whole_and_light(name, site, visit):
+    with visit(name) as page:
+        assert page.evaluate(RAW_MARKUP) is None
+        assert page.locator("mjx-merror").count() == 0
+        assert page.eval_on_selector_all("div.math mjx-container", CLIPPED) == []
+        images = page.eval_on_selector_all(
+            "article img", "all => all.map(i => [i.src, i.naturalWidth, i.alt])"
+        )
+        links = page.eval_on_selector_all("a[href]", "all => all.map(a => a.href)")
+    assert all(width and alt for _, width, alt in images)
+    files = [
+        site / urlsplit(source).path[1:] for source, _, _ in images if source.startswith("http")
+    ]
+    assert sum(file.stat().st_size for file in [site / name, *files]) < 3e6
+    for link in {urlsplit(link) for link in links if link.startswith("http://127.0.0.1")}:
+        target = (site / link.path[1:]).read_text(encoding="utf-8")
+        assert not link.fragment or f'id="{unquote(link.fragment)}"' in target, link.geturl()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page_fits_a_phone(name, visit):
+    with visit(name, width=360) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_sliders_change_their_plots(visit):
+    moved = 0
+    for name in ("chapters/simulations.html", "chapters/sdes.html"):
+        with visit(name) as page:
+            for slider in page.locator("figure.slider").all():
+                plot, label = slider.locator("img:visible"), slider.locator("output")
+                before = plot.get_attribute("src"), label.inner_text()
+                slider.locator("input").press("ArrowRight")
+                assert plot.get_attribute("src") != before[0]
+                assert label.inner_text() != before[1]
+                moved += 1
+    assert moved >= 4
+
+
+def test_launch_buttons_appear_only_with_an_address(site, tmp_path):
+    page = "chapters/sdes.html"
+    assert "mybinder.org" not in (site / page).read_text(encoding="utf-8")
+    published = (build(tmp_path, REPOSITORY) / page).read_text(encoding="utf-8")
+    assert "mybinder.org/v2/gh/owner/name/launch?urlpath=lab/tree/chapters/sdes.ipynb" in published
+    assert (
+        "colab.research.google.com/github/owner/name/blob/launch/chapters/sdes.ipynb" in published
+    )
