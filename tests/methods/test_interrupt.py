@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -44,17 +45,22 @@ def test_a_bar_appears_and_ctrl_c_stops_the_run(call):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_at_any_moment_is_a_keyboard_interrupt_and_never_a_crash():
+    # The signals come from outside, since a thread could only send them while a kernel runs.
     script = """
-import os, signal, threading, numpy as np, cogfrag_lib as cf
+import signal, numpy as np, cogfrag_lib as cf
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def run(t):  # many short calls to the kernel
     cf.marcus_lushnikov(cf.niwa(), t, np.ones(20), save_at=np.linspace(0, t, int(t)))
 run(2)
-for delay in np.linspace(0.02, 0.03, 100):
+for _ in range(100):
     try:
-        threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT]).start()
+        print(flush=True)
         run(100_000)
     except KeyboardInterrupt:
         pass
 """
-    assert subprocess.run([sys.executable, "-c", script], timeout=300).returncode == 0
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as child:
+        for _ in child.stdout:
+            time.sleep(0.03)
+            child.send_signal(signal.SIGINT)
+    assert child.returncode == 0
