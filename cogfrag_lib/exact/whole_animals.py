@@ -159,5 +159,5 @@ def _log_mass(log_odds: float) -> float:
 
 
 def _integrate(slope: Any, span: tuple[float, float], start: complex, **options: Any) -> Any:
-    options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-14} | options
+    options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-14, "first_step": 1e-4} | options
     return scipy.integrate.solve_ivp(slope, span, [start], **options)
