@@ -138,7 +138,7 @@ def test_gillespie_agrees_with_the_master_equation_and_the_equilibrium(seed):
         LOGISTIC, 1, 10_000, initial=3, method=walk, save_at=[0, 0.2, 1], seed=seed
     )
     assert_mean(paths.sizes.T, probabilities @ sizes, 1e-9)
-    long = cf.simulate_sde(LOGISTIC, 20_000, method=walk, bins=[0, 0.5, 1], burn_in=5, seed=seed)
+    long = cf.simulate_sde(LOGISTIC, 300_000, method=walk, bins=[0, 0.5, 1], burn_in=5, seed=seed)
     u, found = walk.equilibrium(LOGISTIC)[1], cf.histogram(long)
     assert_within_errors(
         found.population_density / 2, found.population_error / 2, [u[0], u[1] + u[2]], 32

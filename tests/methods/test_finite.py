@@ -44,7 +44,7 @@ def test_marcus_lushnikov_pair_and_first_order_in_the_population(seed):
 def test_marcus_lushnikov_approaches_the_solver(seed):
     model = cf.Model(lambda s, r: 1 + np.sqrt(s * r), lambda s, r: 1 / (1 + s * r), mass=2)
     expected = cf.solve(model, 1, initial=[1.0])
-    runs = [cf.marcus_lushnikov(model, 1, np.ones(5000), seed=s) for s in seeds(seed, 8)]
+    runs = [cf.marcus_lushnikov(model, 1, np.ones(5000), seed=s) for s in seeds(seed, 40)]
     for k in (0, 1, 2):
         assert_mean([run.moment(k) for run in runs], expected.moment(k), 0.003 * expected.moment(k))
 
