@@ -52,6 +52,7 @@ def test_too_little_information_is_refused_or_warned_of():
 
 
 def test_verdicts():
+    assert cf.Check.of_mean("x", [1, 3], 0).standard_error == pytest.approx(1)
     assert not cf.Check("x", np.nan, 1, tolerance=1).passed
     assert not cf.Check("x", 1.5, 1, standard_error=0.1).passed
     assert cf.Check("x", 1.5, 1, standard_error=0.1, samples=5).passed
