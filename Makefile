@@ -19,7 +19,7 @@ test: .venv/kernels
 	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib
 
 lab: .venv/kernels
-	.venv/bin/jupyter lab chapters
+	.venv/bin/jupyter lab chapters $(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh paper: .venv/kernels
 	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS)
