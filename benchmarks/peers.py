@@ -119,7 +119,7 @@ def diffrax():
 
     @jax.jit
     def solve(key):
-        # All paths as one vector with diagonal noise, which is faster than vmap over paths.
+        # All paths as one vector with diagonal noise.
         noise = dx.ControlTerm(
             lambda t, x, _: lineax.DiagonalLinearOperator(2**0.5 * x),
             dx.UnsafeBrownianPath((paths,), key),
