@@ -35,7 +35,9 @@ class JumpKernel:
 
     def coagulation(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """K^c(x → y) = N a(x, y − x) ρ(y − x) / (y − x) for y > x, else 0."""
-        return _where_positive(self._merging, x, y, direction=1)
+        return _where_positive(
+            lambda x, r: self._merging(x, r, self._partners(r)), x, y, direction=1
+        )
 
     def fragmentation(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """K^f(x → y) = (y/x) b(y, x − y) for y < x, else 0."""
@@ -58,8 +60,10 @@ class JumpKernel:
         k = validate.count("k", k, least=0)
         return self._merging_moment(x, k) + self._splitting_moment(x, k)
 
-    def _merging(self, x: ArrayLike, gained: Floats) -> Floats:
-        partners = self.model.mass / self.law.mass * self.law.size_density(gained)
+    def _partners(self, sizes: Floats) -> Floats:
+        return self.model.mass / self.law.mass * self.law.size_density(sizes)
+
+    def _merging(self, x: ArrayLike, gained: Floats, partners: Floats) -> Floats:
         return mean_noise(self.model) * self.model.coagulation_rate(x, gained) * partners
 
     def _splitting(self, kept: Floats, lost: Floats) -> Floats:
@@ -68,7 +72,8 @@ class JumpKernel:
 
     def _merging_moment(self, x: ArrayLike, k: int) -> Floats:
         gained, weights = quadrature(np.array([0, upper_limit(self.law)]))[:2]
-        return _each(lambda size: weights @ (gained**k * self._merging(size, gained)), x)
+        partners, powers = self._partners(gained), gained**k
+        return _each(lambda size: weights @ (powers * self._merging(size, gained, partners)), x)
 
     def _splitting_moment(self, x: ArrayLike, k: int) -> Floats:
         fractions, weights = quadrature(np.array([0, 0.5]))[:2]

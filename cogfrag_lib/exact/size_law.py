@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._support.streams import Seed, spawn_generators
 from .._support.validate import Floats, Ints
 
 _GAUSS_POINTS = 8
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 class SizeLaw(ABC):
@@ -97,7 +99,7 @@ def quadrature(edges: Floats) -> tuple[Floats, Floats, Ints]:
 
 def gauss_panels(breaks: Floats) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights on each interval between the breaks."""
-    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    nodes, weights = _gauss_rule(_GAUSS_POINTS)
     half_widths = np.diff(breaks)[:, None] / 2
     return (breaks[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
 

@@ -66,7 +66,8 @@ class ZeroFluxLaw(SizeLaw):
 
     def __init__(self, sde: SDE) -> None:
         self._sde = sde
-        low, high = (self._reach(_resting_size(sde), direction) for direction in (0.5, 2.0))
+        start = _resting_size(sde)
+        low, high = (self._reach(start, direction) for direction in (0.5, 2.0))
         self._edges = np.geomspace(low, high, 64 * round(math.log2(high / low)) + 1)
         self._exponents = np.append(0, np.cumsum(integrate_bins(self._pull, self._edges)))
         self._log_norm = 0.0
@@ -76,14 +77,18 @@ class ZeroFluxLaw(SizeLaw):
         self._masses = weights * np.exp(logs - self._log_norm)
         self._below = np.append(0, np.cumsum(self._masses.reshape(self._edges.size - 1, -1).sum(1)))
 
-    def _half_variance(self, x: Floats) -> Floats:
-        half_variance = coefficients(self._sde, x)[1]
+    def _coefficients(self, x: Floats) -> tuple[Floats, Floats]:
+        drift, half_variance = coefficients(self._sde, x)
         if (half_variance == 0).any():
             raise ValueError(f"noise must not vanish, but is 0 at {x[half_variance == 0][0]:g}")
-        return half_variance
+        return drift, half_variance
+
+    def _half_variance(self, x: Floats) -> Floats:
+        return self._coefficients(x)[1]
 
     def _pull(self, x: Floats) -> Floats:
-        return coefficients(self._sde, x)[0] / self._half_variance(x)
+        drift, half_variance = self._coefficients(x)
+        return drift / half_variance
 
     def _reach(self, start: float, direction: float) -> float:
         """Walk away from `start` until the density has died down."""

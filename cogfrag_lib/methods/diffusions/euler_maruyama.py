@@ -72,7 +72,7 @@ def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
         while done < steps:
             stride = max(1, (2000 if interpreted else _STEPS_PER_SLICE) // n)
             stop = min(done + stride, watch_from if done < watch_from else steps)
-            before = states.copy()
+            before = states.copy() if done >= watch_from else None
 
             def run_lane(lane: int, span: tuple[int, int] = (done, stop)) -> None:
                 advance(
@@ -90,7 +90,7 @@ def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
             in_parallel(run_lane, range(len(lanes)))
             for code in variable.natives:
                 code.reraise()
-            if done >= watch_from:
+            if before is not None:
                 moved |= states != before
             done = stop
             report(done)
