@@ -16,13 +16,14 @@ from .size_law import SizeLaw, elementwise
 DECAY = 4 / 27
 
 
-def exponential_mixture(step: float = 0.125, reach: float = 45.0) -> tuple[Floats, Floats]:
+def _exponential_mixture() -> tuple[Floats, Floats]:
     """Rates t and weights w with f_eq(x) ≈ Σ w exp(−t x), for p = q = 2 and N = 1.
 
     The weight is Im W(−t)/π, where W = s (1 − W)³. With t = (4/27) cosh²θ it is smooth and even
     in θ, so the trapezoidal rule converges geometrically.
     """
-    theta = np.arange(step, reach, step)
+    step = 0.125
+    theta = np.arange(step, 45.0, step)
     weights = 2 * math.sqrt(DECAY) / math.pi * np.sinh(theta) * np.sinh(theta / 3) * step
     return DECAY * np.cosh(theta) ** 2, weights
 
@@ -57,7 +58,7 @@ class NiwaEquilibrium(SizeLaw):
 
     def _cdf(self, x: Floats) -> Floats:
         total = np.zeros_like(x)
-        for rate, weight in zip(*exponential_mixture(), strict=True):
+        for rate, weight in zip(*_exponential_mixture(), strict=True):
             total += weight / rate**2 * scipy.special.gammainc(2, rate / self.scale * x)
         return np.minimum(total, 1.0)
 

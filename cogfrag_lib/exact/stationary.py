@@ -8,14 +8,7 @@ import scipy
 
 from .._support.errors import ConvergenceError
 from .._support.validate import Floats, Ints
-from ..models.sde import (
-    SDE,
-    checked_sde,
-    coefficients,
-    logistic_drift,
-    logistic_noise,
-    parameters_of,
-)
+from ..models.sde import SDE, checked_sde, coefficients, logistic_parameters
 from .equilibria import GammaLaw
 from .size_law import SizeLaw, gauss_panels, integrate_bins
 
@@ -41,7 +34,7 @@ def stationary_law(sde: SDE) -> SizeLaw:
     """
     if not checked_sde(sde).reflect:
         raise ValueError(f"sde must have reflect=True to have a law of positive sizes, not {sde}")
-    if parameters := parameters_of(sde, logistic_drift, logistic_noise):
+    if parameters := logistic_parameters(sde):
         r, k, sigma = parameters
         if r <= sigma**2:
             raise ConvergenceError(

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future, wait
+from functools import partial
 from typing import Any
 
 from .._support import validate
@@ -73,7 +74,9 @@ def sweep(
         with progress(len(points) * replicas, "sweeping") as report:
             for (point, _), child in calls:
                 # The wrapper pickles lambdas, which the standard process pool cannot.
-                call = loky.wrap_non_picklable_objects(_Call(measure, {**point, "seed": child}))
+                call = loky.wrap_non_picklable_objects(
+                    partial(_call, measure, {**point, "seed": child})
+                )
                 futures.append(_submit(pool, call))
             while unfinished := wait(futures, timeout=0.2).not_done:
                 report(len(futures) - len(unfinished))
@@ -116,21 +119,17 @@ def _grid(parameters: Any) -> list[dict[str, Any]]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-class _Call:
-    def __init__(self, measure: Callable[..., Any], arguments: dict[str, Any]) -> None:
-        self.measure, self.arguments = measure, arguments
-
-    def __call__(self) -> Outcome:
-        problems: list[str] = []
-        token = collected_warnings.set(problems)
-        try:
-            result = self.measure(**self.arguments)
-            named = result if isinstance(result, Mapping) else {"value": result}
-            return {name: _number(name, value) for name, value in named.items()}, problems
-        except Exception as error:  # reported in the table, so that the other points survive
-            return {}, [f"{type(error).__name__}: {error}", *problems]
-        finally:
-            collected_warnings.reset(token)
+def _call(measure: Callable[..., Any], arguments: dict[str, Any]) -> Outcome:
+    problems: list[str] = []
+    token = collected_warnings.set(problems)
+    try:
+        result = measure(**arguments)
+        named = result if isinstance(result, Mapping) else {"value": result}
+        return {name: _number(name, value) for name, value in named.items()}, problems
+    except Exception as error:  # reported in the table, so that the other points survive
+        return {}, [f"{type(error).__name__}: {error}", *problems]
+    finally:
+        collected_warnings.reset(token)
 
 
 def _number(name: str, value: Any) -> float:

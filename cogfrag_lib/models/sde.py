@@ -113,7 +113,15 @@ def checked_sde(sde: Any) -> SDE:
     return validate.instance("sde", sde, SDE, "cf.logistic_sde()")
 
 
-def parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
+def logistic_parameters(sde: SDE) -> Parameters | None:
+    return _parameters_of(sde, logistic_drift, logistic_noise)
+
+
+def niwa_sde_parameters(sde: SDE) -> Parameters | None:
+    return _parameters_of(sde, niwa_drift, niwa_noise)
+
+
+def _parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
     """The SDE's parameters, if it is the built-in one with these formulas."""
     found = getattr(sde.drift, "parameters", None)
     return found if found and sde == _built_in(drift, noise, *found) else None

@@ -7,7 +7,6 @@ import os
 import re
 import unicodedata
 import zipfile
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -153,12 +152,8 @@ def _text_sheet(text: str, guessed_encoding: str | None) -> Sheet:
 
 
 def _split(text: str, delimiter: str, strict: bool = False) -> list[Row]:
-    if strict:
-        text = (
-            re.sub(f'" +(?=[{re.escape(delimiter)}\r\n]|\\Z)', '"', text)
-            if delimiter != " "
-            else text
-        )
+    if strict and delimiter != " ":
+        text = re.sub(f'" +(?=[{re.escape(delimiter)}\r\n]|\\Z)', '"', text)
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     rows: list[Row] = []
@@ -180,10 +175,8 @@ def _find_delimiter(sample: str) -> str:
         if delimiter == " ":
             rows = [list(filter(None, cells)) for cells in rows]
         rows = [cells for cells in rows if any(cells)]
-        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
-        if widths.total() <= len(rows) / 2 and (
-            len(rows) > 8 or widths.total() < 2 or delimiter == " "
-        ):
+        split = sum(len(cells) > 1 for cells in rows)
+        if split <= len(rows) / 2 and (len(rows) > 8 or split < 2 or delimiter == " "):
             continue
         # Numbers such as 12,0 under a one-word header are not two columns.
         headers = [cells for cells in rows if not any(map(looks_numeric, cells))]
@@ -195,13 +188,10 @@ def _find_delimiter(sample: str) -> str:
 def _sheet(rows: list[Row], **facts: Any) -> Sheet:
     cleaned = [(number, [_clean(cell) for cell in cells]) for number, cells in rows]
     kept = [index for index, (_, cells) in enumerate(cleaned) if any(cells)]
-    inner = (
-        cleaned[kept[0] :]
-        if facts.get("starts_with_header")
-        else cleaned[kept[0] : kept[-1]]
-        if kept
-        else []
-    )
+    if not kept:
+        return Sheet([], **facts)
+    # A DataFrame's last rows are data even when empty. A file's are padding.
+    inner = cleaned[kept[0] : None if facts.get("starts_with_header") else kept[-1]]
     empty = tuple(number for number, cells in inner if not any(cells))
     return Sheet([cleaned[index] for index in kept], empty=empty, **facts)
 

@@ -8,7 +8,7 @@ from .files import Row, Sheet
 from .numbers import is_blank, looks_numeric, parse
 
 Column = str | int
-_HEADER_DEPTH = 50
+HEADER_DEPTH = 50
 _SIZE_NAME = re.compile(r"(group|cluster|herd|school|flock|pod|party|pack)?sizes?")
 _COUNT_NAME = re.compile(r"counts?|freq(uency)?|(n|no|num|number|count)(of)?groups|groupcount")
 _VAGUE_COUNT_NAME = re.compile(r"n|number|groups|observations|occurrences")
@@ -121,7 +121,7 @@ class Table:
 def _header_index(sheet: Sheet, column: Column | None) -> int | None:
     if sheet.starts_with_header:
         return 0
-    top = [list(filter(None, cells)) for _, cells in sheet.rows[:_HEADER_DEPTH]]
+    top = [list(filter(None, cells)) for _, cells in sheet.rows[:HEADER_DEPTH]]
     usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
     # A title fills fewer cells than the table under it.
     full = [i for i, cells in enumerate(top) if 2 * len(cells) > usual]

@@ -11,7 +11,7 @@ from ..._support import validate
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Ints
 from .files import Sheet, load
-from .layout import Column, Table, plain
+from .layout import HEADER_DEPTH, Column, Table, plain
 from .numbers import Cell, decimal_mark_in, doubtful_mark, parse
 
 _MOST_GROUPS = 20_000_000
@@ -123,7 +123,9 @@ def _choose_sheet(sheets: list[Sheet], name: str | None, column: Column | None) 
         raise ValueError("source is empty")
     if len(sheets) > 1 and isinstance(column, str):
         having = [
-            s for s in sheets if any(plain(column) in map(plain, cells) for _, cells in s.rows[:50])
+            s
+            for s in sheets
+            if any(plain(column) in map(plain, cells) for _, cells in s.rows[:HEADER_DEPTH])
         ]
         sheets = having or sheets
     if len(sheets) > 1:

@@ -11,14 +11,7 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..._support.errors import ConvergenceError, RunawayError
 from ..._support.validate import Floats, Ints
-from ...models.sde import (
-    SDE,
-    checked_sde,
-    coefficients,
-    logistic_drift,
-    logistic_noise,
-    parameters_of,
-)
+from ...models.sde import SDE, checked_sde, coefficients, logistic_parameters
 
 MOST_SITES = 2**22
 
@@ -66,7 +59,7 @@ class LatticeWalk:
                 raise ValueError(
                     f"upward must be at least 0 and drift − B', unlike at {x[~good][0]:g}"
                 )
-        elif logistic := parameters_of(sde, logistic_drift, logistic_noise):
+        elif logistic := logistic_parameters(sde):
             up = logistic[0] * x
         else:
             up = np.maximum(net, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support.compiled import NativeFunction, native_function
 from ..._support.validate import Floats
-from ...models.sde import SDE, Formula, Parameters, niwa_drift, niwa_noise, parameters_of
+from ...models.sde import SDE, Formula, Parameters, niwa_sde_parameters
 
 _jit = numba.njit(error_model="numpy")
 
@@ -28,7 +28,7 @@ class Variable(NamedTuple):
 
 def variable_for(sde: SDE, name: str) -> Variable:
     if name in ("transformed", "planar"):
-        niwa = parameters_of(sde, niwa_drift, niwa_noise)
+        niwa = niwa_sde_parameters(sde)
         if niwa is None:
             raise ValueError(
                 f"variable = {name!r} needs cf.niwa_sde, not {sde}; use 'size' or 'log'"

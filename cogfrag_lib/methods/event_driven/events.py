@@ -14,7 +14,7 @@ from ..._support.compiled import inlined, kernel
 from ..._support.validate import Floats
 from ..buckets import Buckets, Indices
 from ..process import Log
-from .majorants import Background, Bounds, Classes, RateHandle, propose_share, rate_at
+from .majorants import Background, Bounds, Classes, RateHandle, class_of, propose_share, rate_at
 
 PAUSED, NEEDS_REFILING, BAD_MERGE, BAD_SPLIT = range(4)
 _SPLIT = 0xFFFF
@@ -135,7 +135,7 @@ def run_events(
         line = np.uint32(logged)
         log_times[line], log_who[line], log_sizes[line] = t, who, y
         logged += 1
-        new = (np.float64(y).view(np.int64) >> classes.shift) - classes.first
+        new = class_of(classes, y)
         if not 0 <= new < classes.number or start[new] + fill[new] == start[new + 1]:
             return NEEDS_REFILING, t, logged, made + 1, 0.0, 0.0
         fill[own] -= 1

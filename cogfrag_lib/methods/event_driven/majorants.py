@@ -1,6 +1,6 @@
 """Upper bounds of the rates on size classes, which turn any model into a rejection scheme."""
 
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -67,6 +67,12 @@ class Classes(NamedTuple):
 
     def keys(self, sizes: Floats) -> Ints:
         return (sizes.view(np.int64) >> self.shift) - self.first
+
+
+@inlined
+def class_of(classes: Classes, size: float) -> Any:
+    """`Classes.keys` for one size, in a kernel. It may fall outside the classes."""
+    return (np.float64(size).view(np.int64) >> classes.shift) - classes.first
 
 
 class Background(NamedTuple):

@@ -37,8 +37,9 @@ class Exact:
 
 
 class EventProcess(Process):
-    buckets: Buckets | None
-    filed_sizes: Floats | None
+    # Both are None while the individuals need filing.
+    buckets: Buckets | None = None
+    filed_sizes: Floats | None = None
 
     def __init__(
         self,
@@ -54,12 +55,12 @@ class EventProcess(Process):
         self.background = tabulate_background(background, self.model.mass)
         self.watch = RunawayWatch(sizes, self.t_end)
         self.classes = Classes(0, 0, 0)
-        self.filed, self.proposals = False, 0
+        self.proposals = 0
 
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
         self.watch.check_pace(self.t, self.proposals, self.sizes)
-        if not self.filed:
+        if self.buckets is None:
             self._file()
         status, self.t, logged, self.proposals, x, other = call_kernel(
             events.run_events,
@@ -81,7 +82,8 @@ class EventProcess(Process):
         )
         if status in (events.BAD_MERGE, events.BAD_SPLIT):
             self.majorants.learn_from(status == events.BAD_MERGE, x, other)
-        self.filed = status != events.NEEDS_REFILING
+        if status == events.NEEDS_REFILING:
+            self.buckets = self.filed_sizes = None
         return self.batch(logged, self.t)
 
     def _file(self) -> None:
@@ -97,6 +99,5 @@ class EventProcess(Process):
             self.classes = Classes.covering(low, high, shift)
             self.bounds = self.majorants.bounds(self.classes, self.background)
             self.table = events.new_table(*self.bounds.merge.shape)
-        self.buckets = self.filed_sizes = None  # freed first, to keep the peak memory down
         self.buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
         self.filed_sizes = in_filed_order(self.sizes, self.buckets)

@@ -19,6 +19,7 @@ from ..event_driven.majorants import (
     Classes,
     Majorants,
     RateHandle,
+    class_of,
     propose_share,
     rate_at,
     tabulate_background,
@@ -216,7 +217,7 @@ def _remove(filed: Floats, fill: Ints, key: int, place: int) -> None:
 @inlined
 def _add(filed: Floats, fill: Ints, classes: Classes, size: float) -> float:
     """Return 0, or the size if there is no room for it."""
-    key = (np.float64(size).view(np.int64) >> classes.shift) - classes.first
+    key = class_of(classes, size)
     if not 0 <= key < classes.number or fill[key] == filed.shape[1]:
         return size
     filed[key, fill[key]] = size
