@@ -4,39 +4,38 @@ The public API is the names below and the `book` module. Everything else is priv
 """
 
 from ._support.errors import ConvergenceError, DistortionWarning, RunawayError, SurveyWarning
-from .exact.equilibria import niwa_series
-from .exact.jump_kernel import JumpKernel
-from .exact.moment_laws import moment_law
-from .exact.size_law import SizeLaw
-from .exact.stationary import stationary_law
-from .exact.whole_animals import DiscreteLaw, discrete_equilibrium
-from .measurements.by_size import Occupation, SizeChanges, occupation, size_changes
-from .measurements.correlation import Autocorrelation, autocorrelation
-from .measurements.fitting.comparison import Comparison, compare_fits
-from .measurements.fitting.likelihood import Fit, fit
-from .measurements.histograms import Histogram, histogram
-from .measurements.moment_checks import check_moment_laws, check_moments
-from .measurements.surveys.reader import read_groups
-from .measurements.sweeps import sweep
-from .measurements.verification import Check, verify
-from .methods.binned.scheme import Binned
-from .methods.diffusions.euler_maruyama import EulerMaruyama
-from .methods.diffusions.lattice import LatticeWalk
-from .methods.diffusions.paths import Paths
-from .methods.diffusions.simulation import simulate_sde
-from .methods.event_driven.scheme import Exact
-from .methods.finite.census import Census
-from .methods.finite.marcus_lushnikov import marcus_lushnikov
-from .methods.finite.sites import site_model
-from .methods.run import Run
-from .methods.simulation import simulate
-from .methods.solver.evolution import Solution, solve
-from .methods.solver.solved_law import SolvedLaw
-from .methods.solver.steady_state import equilibrium
-from .models.model import Model, aizenman_bak, niwa
-from .models.sde import SDE, drift_diffusion_sde, logistic_sde, niwa_sde
-from .plots.densities import plot_density, plot_paths
-from .plots.surveys import plot_collapse, plot_fits
+from .checks import Check, check_moment_laws, check_moments, verify
+from .equilibria import equilibrium
+from .jumps.binned.scheme import Binned
+from .jumps.exact.scheme import Exact
+from .jumps.finite.census import Census
+from .jumps.finite.coalescence import marcus_lushnikov
+from .jumps.finite.sites import site_model
+from .jumps.run import Run
+from .jumps.simulation import simulate
+from .models import Model, aizenman_bak, niwa
+from .plots import plot_density, plot_paths
+from .sdes.equations import SDE, drift_diffusion_sde, logistic_sde, niwa_sde
+from .sdes.euler_maruyama import EulerMaruyama
+from .sdes.lattice_walk import LatticeWalk
+from .sdes.paths import Paths
+from .sdes.simulation import simulate_sde
+from .sdes.stationary import stationary_law
+from .solver.evolution import Solution, solve
+from .solver.solved_law import SolvedLaw
+from .statistics.by_size import Occupation, SizeChanges, occupation, size_changes
+from .statistics.correlation import Autocorrelation, autocorrelation
+from .statistics.histograms import Histogram, histogram
+from .surveys.comparison import Comparison, compare_fits
+from .surveys.figures import plot_collapse, plot_fits
+from .surveys.likelihood import Fit, fit
+from .surveys.reader import read_groups
+from .sweeps import sweep
+from .theory.jump_kernel import JumpKernel
+from .theory.moment_laws import moment_law
+from .theory.series import niwa_series
+from .theory.size_law import SizeLaw
+from .theory.whole_animals import DiscreteLaw, discrete_equilibrium
 
 __all__ = [
     "SDE",

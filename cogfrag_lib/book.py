@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ._support.validate import optional_module
-from .plots.style import STYLE
+from .plots import STYLE
 
 __all__ = ["choose", "quote", "quote_figure", "setup", "slider"]
 

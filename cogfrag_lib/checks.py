@@ -1,0 +1,239 @@
+"""Measured values beside expected ones, with a verdict that can fail a notebook."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ._support import validate
+from ._support.tables import text_table
+from ._support.validate import Floats
+from .equilibria import equilibrium
+from .jumps.binned.scheme import Binned
+from .jumps.run import Run
+from .statistics.error_bars import as_runs, independent_parts, mean_and_error
+from .theory.moment_laws import moment_law, visible_groups_law, visible_share
+from .theory.size_law import SizeLaw, expectation
+
+_STANDARD_ERRORS = 4.0
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """One measured value against the value that it should have.
+
+    It passes if the two differ by at most `tolerance` plus four standard errors. A correct
+    result with normal errors fails once in 16,000 times.
+
+    Parameters
+    ----------
+    standard_error
+        The sampling error of the difference.
+    tolerance
+        An allowance for a known error that is not random, such as that of a time step.
+    samples
+        How many independent values the standard error rests on. If given, the four standard
+        errors widen to the same quantile of Student's t.
+
+    Examples
+    --------
+    >>> cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06).passed
+    True
+    """
+
+    name: str
+    measured: float
+    expected: float
+    _: KW_ONLY
+    standard_error: float = 0.0
+    tolerance: float = 0.0
+    samples: int | None = None
+
+    def __post_init__(self) -> None:
+        validate.non_negative("standard_error", self.standard_error)
+        validate.non_negative("tolerance", self.tolerance)
+        if self.samples is not None:
+            validate.count("samples", self.samples, least=2)
+
+    @classmethod
+    def of_mean(
+        cls, name: str, values: ArrayLike, expected: float, *, tolerance: float = 0.0
+    ) -> "Check":
+        """Check the mean of independent values, such as one from each of several runs."""
+        array = validate.floats("values", values).ravel()
+        samples = validate.count("the number of values", array.size, least=2)
+        mean, error = map(float, mean_and_error(array))
+        return cls(name, mean, expected, standard_error=error, tolerance=tolerance, samples=samples)
+
+    @property
+    def passed(self) -> bool:
+        """The verdict. NaN never passes."""
+        width = _STANDARD_ERRORS
+        if self.samples is not None:
+            width = scipy.special.stdtrit(self.samples - 1, scipy.special.ndtr(width))
+        allowed = self.tolerance + width * self.standard_error
+        return bool(abs(self.measured - self.expected) <= allowed)
+
+    def __repr__(self) -> str:
+        return _table([self])
+
+
+class Checks(list[Check]):
+    """A list that displays as one table."""
+
+    def __repr__(self) -> str:
+        return _table(self)
+
+
+def verify(*checks: Check | Iterable[Check]) -> None:
+    """Print a table of checks, and raise AssertionError if any of them fails.
+
+    Examples
+    --------
+    >>> cf.verify(cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06))
+    check  measured  expected  std. error  tolerance  verdict
+    E[X]      6.050     6.000        0.06          -     pass
+    """
+    rows = [row for item in checks for row in ([item] if isinstance(item, Check) else item)]
+    if not rows:
+        raise ValueError("checks must hold at least one Check, but is empty")
+    for row in rows:
+        validate.instance("each check", row, Check, 'cf.Check("E[X]", 6.05, 6, tolerance=0.1)')
+    print(_table(rows))
+    if failed := [row for row in rows if not row.passed]:
+        raise AssertionError(f"{len(failed)} of {len(rows)} checks failed:\n{_table(failed)}")
+
+
+def _table(checks: list[Check]) -> str:
+    rows = [["check", "measured", "expected", "std. error", "tolerance", "verdict"]]
+    for check in checks:
+        margins = (check.standard_error, check.tolerance)
+        rows.append(
+            [check.name]
+            + [_rounded(value, sum(margins)) for value in (check.measured, check.expected)]
+            + [f"{margin:.2g}" if margin else "-" for margin in margins]
+            + ["pass" if check.passed else "FAIL"]
+        )
+    return text_table(rows)
+
+
+def _rounded(value: float, margin: float) -> str:
+    """Digits below the margin are noise, and would differ between processors."""
+    if margin == 0 or not math.isfinite(value):
+        return f"{value:.6g}"
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{value:z.{decimals}f}"
+
+
+def check_moments(
+    runs: Run | list[Run], law: SizeLaw | None = None, *, at: Any = None, rtol: float = 0.0
+) -> list[Check]:
+    """Compare m₀, m₁, m₂ and m₃ with those of a law. Pass the result to `verify`.
+
+    Parameters
+    ----------
+    runs
+        Independent runs, ten or more if possible. One run will do if its paths are independent
+        (it has a `background`), or if `at` spans many saved times, long after the start.
+    law
+        The default is the equilibrium of the runs' model.
+    at
+        A saved time, or a pair (first, last) to average over. The default is the last time.
+    rtol
+        A relative allowance for a known bias, such as that of the cut-off L.
+
+    Notes
+    -----
+    m₀ is the mean of N/X, whose variance is infinite under Niwa's law: n individuals cannot
+    count the groups that hold less than 1/n of the mass. So both sides weight a group by
+    1 − exp(−x/ε). The check names its ε, which has about 100 individuals of a run below it.
+    m₁ = N holds by construction.
+
+    Examples
+    --------
+    >>> runs = [cf.simulate(cf.niwa(), t_end=30, n=2000, seed=seed) for seed in range(10)]
+    >>> [check.passed for check in cf.check_moments(runs)]
+    [True, True, True, True]
+    """
+    rtol = validate.non_negative("rtol", rtol)
+    model, parts = independent_parts(runs, at)
+    if law is None:
+        law = equilibrium(model)
+    validate.instance("law", law, SizeLaw, "cf.equilibrium(model)")
+    resolution = _resolution(as_runs(runs)[0], parts)
+    expected = [law.mass * expectation(law, lambda x: _observable(0, x, resolution))]
+    expected += [law.moment(k) for k in (1, 2, 3)]
+    checks = Checks()
+    for k, name in enumerate([f"m0 (ε={resolution:g})", "m1", "m2", "m3"]):
+        values = [np.mean(_observable(k, part, resolution)) for part in parts]
+        mean, error = mean_and_error(values, [part.size for part in parts])
+        checks.append(
+            Check(
+                name,
+                model.mass * float(mean),
+                expected[k],
+                standard_error=model.mass * float(error),
+                tolerance=max(rtol, 1e-4 if k == 1 else 0) * expected[k],
+                samples=len(parts),
+            )
+        )
+    return checks
+
+
+def check_moment_laws(runs: list[Run], *, rtol: float = 0.0) -> list[Check]:
+    """Compare m₀, E[X] and E[X²] at each saved time with Niwa's exact laws.
+
+    The runs must be independent, and must have saved t = 0: each is compared with the law from
+    its own initial sizes. See `moment_law` for the laws, and `check_moments` for rtol and ε.
+
+    Examples
+    --------
+    >>> runs = [cf.simulate(cf.niwa(), 2, 2000, save_at=[0, 2], seed=seed) for seed in range(10)]
+    >>> [check.passed for check in cf.check_moment_laws(runs)]
+    [True, True, True]
+    """
+    rtol, runs = validate.non_negative("rtol", rtol), as_runs(runs)
+    model, times = runs[0].model, runs[0].times
+    if len(runs) < 2 or times[0] != 0 or times.size < 2 or runs[0].background is not None:
+        raise ValueError(
+            "runs must be two or more runs without a background, saved at t = 0 and later, "
+            f"not {len(runs)} saved at {np.array2string(times, threshold=8)}"
+        )
+    resolution = _resolution(runs[0], [run.sizes[-1] for run in runs])
+    checks = Checks()
+    for k, name in [(0, f"m0 (ε={resolution:g})"), (2, "E[X]"), (3, "E[X²]")]:
+        measured = np.array([_observable(k, run.sizes, resolution).mean(axis=1) for run in runs])
+        if k == 0:
+            measured *= model.mass
+            laws = [visible_groups_law(model, resolution, times, run.sizes[0]) for run in runs]
+        else:
+            laws = [moment_law(model, k, times, run.sizes[0]) / model.mass for run in runs]
+        expected, errors = np.mean(laws, axis=0), mean_and_error(measured - laws)[1]
+        checks += [
+            Check(
+                f"{name} at t={times[i]:g}",
+                measured[:, i].mean(),
+                expected[i],
+                standard_error=errors[i],
+                tolerance=rtol * expected[i],
+                samples=len(runs),
+            )
+            for i in range(1, times.size)
+        ]
+    return checks
+
+
+def _observable(k: int, x: Floats, resolution: float) -> Floats:
+    return visible_share(x, resolution) / x if k == 0 else x ** (k - 1)
+
+
+def _resolution(run: Run, parts: list[Floats]) -> float:
+    level = np.clip(100 / run.sizes.shape[1], 0.002, 0.1)
+    size = np.quantile(np.concatenate([part.ravel()[-100_000:] for part in parts]), level)
+    if isinstance(run.method, Binned):
+        size = max(size, 10 * run.method.h)
+    return float(f"{size:.1g}")

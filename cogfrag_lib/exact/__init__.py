@@ -1,1 +1,0 @@
-"""Layer 2: equilibria, moment equations and stationary densities."""

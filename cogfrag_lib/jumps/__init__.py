@@ -1,0 +1,1 @@
+"""The jump process: `simulate`, its two schemes, and finite populations."""

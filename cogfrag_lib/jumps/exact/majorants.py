@@ -1,0 +1,196 @@
+"""Upper bounds of the rates on size classes, which turn any model into a rejection scheme."""
+
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._support.compiled import NativeFunction, call_address, inlined, native_function
+from ..._support.validate import Floats, Ints
+from ...models import Model, Rate, as_power, checked_rate
+from ...theory.size_law import SizeLaw, upper_limit
+
+# Splits are classed by the smaller fragment's share. Below the last edge, x does not change.
+SHARE_EDGES = 0.5 ** np.arange(1, 55)
+_DENSITY_CELLS = 512
+_SAFETY = 1.15
+
+
+class RateHandle(NamedTuple):
+    """A rate as a kernel sees it: an address to call or, if that is 0, a power of s + r."""
+
+    address: int
+    coefficient: float
+    exponent: float
+
+
+def _rate_handle(name: str, rate: Rate | None) -> tuple[RateHandle, NativeFunction | None]:
+    """The handle, and the object that must stay alive while it is in use."""
+    if power := as_power(rate):
+        return RateHandle(0, power.coefficient, power.exponent), None
+    native = native_function(name, rate, 2)  # type: ignore[arg-type]
+    return RateHandle(native.address, 0.0, 0.0), native
+
+
+@inlined
+def rate_at(rate: RateHandle, s: float, r: float) -> float:
+    if rate.address:
+        return call_address(rate.address, (s, r))
+    if rate.exponent == 0:
+        return rate.coefficient
+    if rate.exponent == -1:
+        return rate.coefficient / (s + r)
+    if rate.exponent == 1:
+        return rate.coefficient * (s + r)
+    if rate.exponent == 2:
+        return rate.coefficient * (s + r) ** 2
+    if rate.exponent == 3:
+        return rate.coefficient * (s + r) ** 3
+    return rate.coefficient * (s + r) ** rate.exponent
+
+
+class Classes(NamedTuple):
+    """Size classes read off the leading bits of a float: octaves, or halves of octaves."""
+
+    shift: int
+    first: int
+    number: int
+
+    @classmethod
+    def covering(cls, low: float, high: float, shift: int) -> "Classes":
+        first, last = np.array([low, high]).view(np.int64) >> shift
+        return cls(shift, int(first), int(last - first) + 1)
+
+    @property
+    def edges(self) -> Floats:
+        return (np.arange(self.first, self.first + self.number + 1) << self.shift).view(float)
+
+    def keys(self, sizes: Floats) -> Ints:
+        return (sizes.view(np.int64) >> self.shift) - self.first
+
+
+@inlined
+def class_of(classes: Classes, size: float) -> Any:
+    """`Classes.keys` for one size, in a kernel. It may fall outside the classes."""
+    return (np.float64(size).view(np.int64) >> classes.shift) - classes.first
+
+
+class Background(NamedTuple):
+    """f of a fixed population, on an even grid in each octave. It is empty if there is none."""
+
+    edges: Floats
+    density: Floats
+
+
+def tabulate_background(law: SizeLaw | None, mass: float) -> Background:
+    if law is None:
+        return Background(np.empty(0), np.empty((0, 0)))
+    top = upper_limit(law, share=1e-18)
+    edges = Classes.covering(top * 2.0**-100, top, shift=52).edges
+    return Background(edges, mass / law.mass * law.size_density(_grid(edges, _DENSITY_CELLS)))
+
+
+class Bounds(NamedTuple):
+    """merge[k, l] bounds a(x, r)/r, or a(x, r) f(r) in a background, on classes k and l.
+
+    split[k, c] bounds x b(vx, x − vx) for shares v in cell c. split_sums[k] holds the running
+    sums of those bounds times the cells' widths.
+    """
+
+    merge: Floats
+    split: Floats
+    split_sums: Floats
+
+
+@inlined
+def propose_share(
+    rng: np.random.Generator, u: float, bounds: Floats, sums: Floats
+) -> tuple[float, float]:
+    """The smaller fragment's share, from one class's bounds and a uniform u, and its bound."""
+    goal, cell, edge = u * sums[-1], 0, 0.25
+    while sums[cell] < goal:
+        cell, edge = cell + 1, edge / 2
+    return edge * (1 + rng.random()), bounds[cell]
+
+
+class BoundTooLow(Exception):
+    """The run must start again. The majorants have learnt from the failure."""
+
+
+class Majorants:
+    """Finds bounds by sampling. Powers of s + r peak at a corner, so theirs are rigorous."""
+
+    def __init__(self, model: Model, t_end: float) -> None:
+        self.model, self.t_end = model, t_end
+        merging, merge_code = _rate_handle("coagulation", model.coagulation)
+        splitting, split_code = _rate_handle("fragmentation", model.fragmentation)
+        self.rates = (merging, splitting)
+        self.natives = [code for code in (merge_code, split_code) if code]
+        self.interpreted = any(code.interpreted for code in self.natives)
+        # Points (name, x, r or v) at which an earlier attempt found its bound too low.
+        self.witnesses: list[tuple[str, float, float]] = []
+
+    def learn_from(self, merging: bool, x: float, other: float) -> NoReturn:
+        """A rate at size x, with partner or share `other`, was invalid or above its bound."""
+        for code in self.natives:
+            code.reraise()
+        name, s, r = (
+            ("coagulation", x, other) if merging else ("fragmentation", other * x, x - other * x)
+        )
+        value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
+        self.witnesses.append((name, x, other))
+        if len(self.witnesses) > 25:
+            raise ValueError(
+                f"{name} must be bounded near every pair of sizes, but it keeps exceeding its "
+                f"bounds, last with {name}({s:g}, {r:g}) = {value:g}; smooth it, or use cf.Binned"
+            )
+        raise BoundTooLow
+
+    def bounds(self, classes: Classes, background: Background) -> Bounds:
+        split = self._split_bounds(classes.edges)
+        sums = np.cumsum(split * -np.diff(SHARE_EDGES), axis=1)
+        return Bounds(self._merge_bounds(classes.edges, background), split, sums)
+
+    def _merge_bounds(self, edges: Floats, background: Background) -> Floats:
+        fixed = background.edges.size > 0
+        partner_edges = background.edges if fixed else edges
+
+        def target(x: Floats, r: Floats) -> Floats:
+            a = checked_rate("coagulation", self.model.coagulation, x, r)
+            return a if fixed else a / r
+
+        idle = 1 / (self.t_end * self.model.mass)
+        bounds = self._sampled("coagulation", target, edges, partner_edges, idle)
+        return bounds * background.density.max(axis=1) if fixed else bounds
+
+    def _split_bounds(self, edges: Floats) -> Floats:
+        def target(x: Floats, v: Floats) -> Floats:
+            return x * checked_rate("fragmentation", self.model.fragmentation, v * x, x - v * x)
+
+        bounds = self._sampled("fragmentation", target, edges, SHARE_EDGES[::-1], 1 / self.t_end)
+        return np.ascontiguousarray(bounds[:, ::-1])
+
+    def _sampled(
+        self, name: str, target: Rate, row_edges: Floats, column_edges: Floats, idle: float
+    ) -> Floats:
+        """Bound `target` on each cell. Where it seems to vanish, `idle` keeps probing it."""
+        rigorous = as_power(getattr(self.model, name)) is not None
+        cells = 1 if rigorous else 6 + min(2 * len(self.witnesses), 18)
+        columns = _grid(column_edges, cells)
+        rows = np.array_split(_grid(row_edges, cells), 1 if rigorous else row_edges.size - 1)
+        peaks = np.concatenate(
+            [target(part[:, :, None, None], columns).max(axis=(1, 3)) for part in rows]
+        )
+        if rigorous:
+            return peaks * (1 + 1e-9)
+        for _, x, y in (point for point in self.witnesses if point[0] == name):
+            row, column = np.searchsorted(row_edges, x), np.searchsorted(column_edges, y)
+            near = peaks[max(row - 2, 0) : row + 1, max(column - 2, 0) : column + 1]
+            np.maximum(near, 2 * target(np.array(x), np.array(y)), out=near)
+        nearby = sliding_window_view(np.pad(peaks, 1), (3, 3)).max(axis=(2, 3))
+        bounds = np.maximum(_SAFETY * peaks, 0.02 * nearby)
+        return np.where(bounds > 0, bounds, idle)
+
+
+def _grid(edges: Floats, cells: int) -> Floats:
+    return np.linspace(edges[:-1], edges[1:], cells + 1, axis=1)

@@ -1,0 +1,225 @@
+"""The Marcus–Lushnikov process with fragmentation."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import validate
+from ..._support.compiled import inlined, kernel
+from ..._support.errors import RunawayError
+from ..._support.running import call_kernel, progress
+from ..._support.streams import Seed, spawn_generators, spawn_seeds
+from ..._support.validate import Floats, Ints
+from ...models import Model, checked_model, mean_noise
+from ..exact.events import BAD_MERGE, BAD_SPLIT, NEEDS_REFILING, PAUSED
+from ..exact.majorants import (
+    Bounds,
+    BoundTooLow,
+    Classes,
+    Majorants,
+    RateHandle,
+    class_of,
+    propose_share,
+    rate_at,
+    tabulate_background,
+)
+from ..exact.runaway import RunawayWatch
+from .census import Census
+
+
+def marcus_lushnikov(
+    model: Model,
+    t_end: float,
+    groups: ArrayLike,
+    *,
+    save_at: ArrayLike | None = None,
+    seed: Seed = None,
+) -> Census:
+    """Simulate every merger and split in a finite population, event by event.
+
+    Each pair of groups merges at the rate a/V, and a group of size x splits at the rate
+    ½ ∫ b(y, x − y) dy. The volume V is the total size divided by the model's mass. Bounds on
+    the rates, and random rates, are treated as in `Exact`.
+
+    Parameters
+    ----------
+    groups
+        The size of every group at t = 0.
+
+    Raises
+    ------
+    RunawayError
+        If the groups shatter, or multiply past a million and ten times their first number.
+
+    Examples
+    --------
+    >>> census = cf.marcus_lushnikov(cf.niwa(), t_end=10, groups=np.ones(500), seed=1)
+    >>> census.moment(1).round(9)
+    array([1.])
+    """
+    checked_model(model)
+    times = validate.save_times(save_at, validate.positive("t_end", t_end))
+    sizes = validate.sizes("groups", groups)
+    if sizes.ndim != 1 or sizes.size == 0:
+        raise ValueError(f"groups must list one or more sizes, but has shape {sizes.shape}")
+    validate.fits_in_memory(
+        8 * sizes.size * (times.size + 100),
+        f"{sizes.size:,} groups at {times.size:,} times",
+        "pass fewer groups, or shorten save_at",
+    )
+    majorants, (root,) = Majorants(model, t_end), spawn_seeds(seed, 1)
+    while True:
+        try:
+            return _run(majorants, sizes, times, *spawn_generators(root, 1))
+        except BoundTooLow:
+            continue
+
+
+def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Generator) -> Census:
+    model, saved = majorants.model, list[Floats]()
+    volume, most_groups = sizes.sum() / model.mass, max(10**6, 10 * sizes.size)
+    watch, status, t, drawn = RunawayWatch(sizes, times[-1]), NEEDS_REFILING, 0.0, False
+    proposals = 500 if majorants.interpreted else 100_000
+    try:
+        with progress(times[-1], "simulating") as report:
+            while len(saved) < times.size:
+                if sizes.size > most_groups:
+                    raise RunawayError(
+                        f"shattering, or splitting without end: there are over {most_groups:,} "
+                        f"groups at t = {t:.6g}; lower t_end, or use cf.simulate"
+                    )
+                if status == NEEDS_REFILING:
+                    watch.check_range(t, sizes.min(), sizes.max())
+                    classes = Classes.covering(sizes.min() / 256, sizes.max() * 8, shift=52)
+                    bounds = majorants.bounds(classes, tabulate_background(None, model.mass))
+                    keys = classes.keys(sizes)
+                    fill = np.bincount(keys, minlength=classes.number)
+                    filed = np.empty((classes.number, 2 * fill.max() + 64))
+                    filed[np.arange(filed.shape[1]) < fill[:, None]] = sizes[
+                        np.argsort(keys, kind="stable")
+                    ]
+                stop = times[len(saved)]
+                status, t, drawn, made, x, y = call_kernel(
+                    _run_events,
+                    rng,
+                    (t, drawn, stop),
+                    proposals,
+                    majorants.rates,
+                    mean_noise(model),
+                    volume,
+                    classes,
+                    classes.edges[1:],
+                    bounds,
+                    filed,
+                    fill,
+                )
+                if status in (BAD_MERGE, BAD_SPLIT):
+                    majorants.learn_from(status == BAD_MERGE, x, y)
+                unfiled = [size for size in (x, y) if size > 0]
+                sizes = np.concatenate(
+                    [*(row[:n] for row, n in zip(filed, fill, strict=True)), unfiled]
+                )
+                if t > stop:
+                    saved.append(sizes)
+                watch.check_pace(t, made, sizes)
+                report(t)
+    except RunawayError as error:
+        error.partial = Census(model, volume, times[: len(saved)], saved)
+        raise
+    return Census(model, volume, times, saved)
+
+
+@kernel
+def _run_events(
+    rng: np.random.Generator,
+    clock: tuple[float, bool, float],
+    proposals: int,
+    rates: tuple[RateHandle, RateHandle],
+    speed: float,
+    volume: float,
+    classes: Classes,
+    tops: Floats,
+    bounds: Bounds,
+    filed: Floats,
+    fill: Ints,
+) -> tuple[int, float, bool, int, float, float]:
+    """Return the status, the clock, the proposals made, and new groups unfiled or a bad point.
+
+    A proposal that falls after the stop stays `drawn`, so stopping does not change the path.
+    """
+    t, drawn, stop = clock
+    pairs, weights = np.empty(fill.size), np.empty(2 * fill.size)
+    for made in range(proposals):
+        total = 0.0
+        for own in range(fill.size):
+            partners = 0.0
+            for other in range(fill.size if fill[own] else 0):
+                partners += bounds.merge[own, other] * tops[other] * fill[other]
+            weights[2 * own] = fill[own] * partners / (2 * volume)
+            weights[2 * own + 1] = fill[own] * bounds.split_sums[own, -1]
+            total += weights[2 * own] + weights[2 * own + 1]
+        if not drawn:
+            t += rng.standard_exponential() / (total * speed) if total else math.inf
+        if t > stop:
+            return PAUSED, t, True, made, 0.0, 0.0
+        drawn = False
+
+        own, splits = divmod(_pick(rng, weights), 2)
+        place = int(rng.random() * fill[own])
+        x = filed[own, place]
+        if splits:
+            v, bound = propose_share(rng, rng.random(), bounds.split[own], bounds.split_sums[own])
+            first, second = v * x, x - v * x
+            value = x * rate_at(rates[1], first, second)
+            if not 0 <= value <= bound:
+                return BAD_SPLIT, t, False, made, x, v
+            if rng.random() * bound >= value:
+                continue
+            _remove(filed, fill, own, place)
+        else:
+            for other in range(fill.size):
+                pairs[other] = bounds.merge[own, other] * tops[other] * fill[other]
+            other = _pick(rng, pairs)
+            other_place = int(rng.random() * fill[other])
+            r = filed[other, other_place]
+            value, bound = rate_at(rates[0], x, r), bounds.merge[own, other] * tops[other]
+            if not 0 <= value <= bound:
+                return BAD_MERGE, t, False, made, x, r
+            if (own == other and place == other_place) or rng.random() * bound >= value:
+                continue
+            if place < other_place:  # the later place first, so that the other stays put
+                own, place, other, other_place = other, other_place, own, place
+            _remove(filed, fill, own, place)
+            _remove(filed, fill, other, other_place)
+            first, second = x + r, 0.0
+        first, second = _add(filed, fill, classes, first), _add(filed, fill, classes, second)
+        if first or second:
+            return NEEDS_REFILING, t, False, made + 1, first, second
+    return PAUSED, t, False, proposals, 0.0, 0.0
+
+
+@inlined
+def _pick(rng: np.random.Generator, weights: Floats) -> int:
+    goal, chosen = rng.random() * weights.sum(), 0
+    for index in range(weights.size):
+        if weights[index] > 0 and goal >= 0:
+            chosen, goal = index, goal - weights[index]
+    return chosen
+
+
+@inlined
+def _remove(filed: Floats, fill: Ints, key: int, place: int) -> None:
+    fill[key] -= 1
+    filed[key, place] = filed[key, fill[key]]
+
+
+@inlined
+def _add(filed: Floats, fill: Ints, classes: Classes, size: float) -> float:
+    """Return 0, or the size if there is no room for it."""
+    key = class_of(classes, size)
+    if not 0 <= key < classes.number or fill[key] == filed.shape[1]:
+        return size
+    filed[key, fill[key]] = size
+    fill[key] += 1
+    return 0.0

@@ -1,1 +1,0 @@
-"""Layer 4: histograms, statistics, checks and fits."""

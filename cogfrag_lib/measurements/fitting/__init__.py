@@ -1,1 +1,0 @@
-"""Fitting laws to field counts."""

@@ -1,1 +1,0 @@
-"""Reading field counts from the files that people really save."""

@@ -1,1 +1,0 @@
-"""Layer 3: simulation schemes and solvers."""

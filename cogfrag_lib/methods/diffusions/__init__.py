@@ -1,1 +1,0 @@
-"""Paths of SDEs, and the lattice walk that approximates them."""

@@ -1,1 +1,0 @@
-"""The deterministic solver. It shares no numerics with the jump schemes."""

@@ -1,0 +1,208 @@
+"""Coagulation–fragmentation models: the rates a and b, and the mass N."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._support import validate
+from ._support.validate import Floats
+
+Rate = Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True)
+class PowerRate:
+    """coefficient · (s + r)^exponent. Kernels take the two numbers, so nothing recompiles."""
+
+    coefficient: float
+    exponent: float
+
+    def __call__(self, s: Any, r: Any) -> Any:
+        return self.coefficient * (s + r) ** self.exponent
+
+    def __repr__(self) -> str:
+        power = f"(s+r)^{self.exponent:g}" if self.exponent and self.coefficient else ""
+        return f"{self.coefficient:g}{power}"
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A coagulation–fragmentation model with any symmetric rates (section 2.1 of the paper).
+
+    Parameters
+    ----------
+    coagulation
+        a(s, r): the rate at which groups of sizes s and r merge. None turns merging off.
+    fragmentation
+        b(s, r): the rate at which a group of size s + r splits into s and r. None turns
+        splitting off.
+    mass
+        N, the integral of x f(x).
+    sigma
+        If positive, both rates are multiplied by log-normal noise with median 1, whose
+        logarithm has this deviation (section 4.2.1). `Binned` draws the noise. The other
+        methods take the limit dt → 0, in which both rates gain the factor exp(sigma²/2).
+
+    Examples
+    --------
+    >>> model = cf.Model(coagulation=lambda s, r: s + r, fragmentation=None, mass=1)
+    >>> model.coagulation_rate([1, 2], 3)
+    array([4., 5.])
+    """
+
+    coagulation: Rate | None = None
+    fragmentation: Rate | None = None
+    mass: float = 1.0
+    _: KW_ONLY
+    sigma: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mass", validate.positive("mass", self.mass))
+        object.__setattr__(self, "sigma", validate.non_negative("sigma", self.sigma))
+        if self.sigma > 20:
+            raise ValueError(f"sigma must be at most 20, or the rates overflow, not {self.sigma}")
+        probes = np.geomspace(0.013, 47.0, 12)
+        for name in ("coagulation", "fragmentation"):
+            rate = getattr(self, name)
+            if rate is not None and not callable(rate):
+                raise TypeError(
+                    f"{name} must be a function of two sizes, such as lambda s, r: 2.0, "
+                    f"or None, not {rate!r}"
+                )
+            checked_rate(name, rate, probes[:, None], probes)
+
+    def coagulation_rate(self, s: ArrayLike, r: ArrayLike) -> Floats:
+        """a(s, r) on arrays, without noise."""
+        return checked_rate("coagulation", self.coagulation, *_checked_sizes(s, r))
+
+    def fragmentation_rate(self, s: ArrayLike, r: ArrayLike) -> Floats:
+        """b(s, r) on arrays, without noise."""
+        return checked_rate("fragmentation", self.fragmentation, *_checked_sizes(s, r))
+
+    def __repr__(self) -> str:
+        a, b = (getattr(f, "__name__", f) for f in (self.coagulation, self.fragmentation))
+        noise = f", sigma={self.sigma:g}" if self.sigma else ""
+        return f"Model(a={a}, b={b}, mass={self.mass:g}{noise})"
+
+
+def niwa(
+    p: float = 2, q: float = 2, mass: float = 1, alpha: float = 0, beta: float = 0, sigma: float = 0
+) -> Model:
+    """Niwa's model, a = q (s+r)^alpha and b = p (s+r)^(beta−1). See `Model` for sigma.
+
+    Examples
+    --------
+    >>> cf.niwa()
+    Model(a=2, b=2(s+r)^-1, mass=1)
+    """
+    return _power_model(p, q, mass, alpha, validate.finite("beta", beta) - 1, sigma)
+
+
+def aizenman_bak(
+    p: float = 2, q: float = 2, mass: float = 1, alpha: float = 0, beta: float = 0, sigma: float = 0
+) -> Model:
+    """Aizenman and Bak's model, a = q (s+r)^alpha and b = p (s+r)^beta. See `Model` for sigma.
+
+    Examples
+    --------
+    >>> cf.aizenman_bak(alpha=1, beta=1)
+    Model(a=2(s+r)^1, b=2(s+r)^1, mass=1)
+    """
+    return _power_model(p, q, mass, alpha, validate.finite("beta", beta), sigma)
+
+
+def _power_model(
+    p: float, q: float, mass: float, alpha: float, split_exponent: float, sigma: float
+) -> Model:
+    merging = PowerRate(validate.non_negative("q", q), validate.finite("alpha", alpha))
+    splitting = PowerRate(validate.non_negative("p", p), split_exponent)
+    return Model(merging, splitting, mass, sigma=sigma)
+
+
+def checked_model(model: Any) -> Model:
+    return validate.instance("model", model, Model, "cf.niwa()")
+
+
+def mean_noise(model: Model) -> float:
+    """The factor that random rates gain in the limit dt → 0."""
+    return math.exp(model.sigma**2 / 2)
+
+
+def as_power(rate: Rate | None) -> PowerRate | None:
+    """The rate as a power of s + r, or None for a reader's own function."""
+    if rate is None:
+        return PowerRate(0.0, 0.0)
+    return rate if isinstance(rate, PowerRate) else None
+
+
+def niwa_parameters(model: Model) -> tuple[float, float] | None:
+    """(p, q), noise averaged, if the model has Niwa's constant rates."""
+    a, b = as_power(model.coagulation), as_power(model.fragmentation)
+    if not a or not b or (a.coefficient and a.exponent) or (b.coefficient and b.exponent != -1):
+        return None
+    return b.coefficient * mean_noise(model), a.coefficient * mean_noise(model)
+
+
+def _checked_sizes(s: ArrayLike, r: ArrayLike) -> tuple[Floats, Floats]:
+    return validate.sizes("s", s), validate.sizes("r", r)
+
+
+def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
+    """Evaluate a rate on arrays, and refuse negative, non-finite or asymmetric values."""
+    s, r = np.broadcast_arrays(s, r)
+    values = unchecked_rate(name, rate, s, r)
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise bad_rate_error(name, s[bad][0], r[bad][0], values[bad][0])
+    if as_power(rate) is None:
+        mirrored = unchecked_rate(name, rate, r, s)
+        bad = ~np.isclose(values, mirrored, rtol=1e-7, atol=1e-12 * np.median(values))
+        if bad.any():
+            first, second = s[bad][0], r[bad][0]
+            raise ValueError(
+                f"{name} must be symmetric, but {name}({first:g}, {second:g}) = "
+                f"{values[bad][0]:g} and {name}({second:g}, {first:g}) = {mirrored[bad][0]:g}"
+            )
+    return values
+
+
+def bad_rate_error(name: str, s: float, r: float, value: float) -> ValueError:
+    return ValueError(
+        f"{name} must be finite and 0 or greater, but {name}({s:g}, {r:g}) = {value:g}"
+    )
+
+
+def unchecked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
+    """Evaluate a rate on two arrays of one shape, whether or not it was written for arrays."""
+    if rate is None or s.size == 0:
+        return np.zeros(s.shape)
+    rate = getattr(rate, "py_func", rate)  # a Numba function would compile for each kind of array
+    with np.errstate(all="ignore"):
+        try:
+            values = np.array(np.broadcast_to(rate(s.copy(), r.copy()), s.shape))
+            # np.max([s, r]) and the like accept arrays, but mean something else there.
+            spots = np.linspace(0, s.size - 1, 5).astype(int)
+            one_by_one = [rate(s.flat[i], r.flat[i]) for i in spots]
+            agrees = np.allclose(values.flat[spots], one_by_one, rtol=1e-9, atol=0, equal_nan=True)
+            if agrees and np.isrealobj(values):
+                return values.astype(float, copy=False)
+        except Exception:  # not written for arrays; a real fault shows again below
+            pass
+        pairs = zip(s.flat, r.flat, strict=True)
+        return np.array([_one_rate(name, rate, *pair) for pair in pairs]).reshape(s.shape)
+
+
+def _one_rate(name: str, rate: Rate, s: Any, r: Any) -> float:
+    try:
+        return float(rate(s, r))
+    except (ArithmeticError, ValueError):
+        return math.nan
+    except TypeError as error:
+        raise TypeError(
+            f"{name} must take two sizes and return a number, but {name}({s:g}, {r:g}) "
+            f"failed: {error}"
+        ) from error

@@ -1,1 +1,0 @@
-"""Layer 1: what the rates and the mass are."""

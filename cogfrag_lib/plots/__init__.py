@@ -1,1 +1,0 @@
-"""Layer 5: figures. No lower layer imports Matplotlib."""

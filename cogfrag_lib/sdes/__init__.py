@@ -1,0 +1,1 @@
+"""SDEs, their stationary laws, Euler–Maruyama steps and the lattice walk."""

@@ -1,0 +1,175 @@
+"""Stochastic differential equations for the size of an individual's group (section 6)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._support import validate
+from .._support.validate import Floats
+from ..models import Model, checked_model, niwa_parameters
+
+Parameters = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A built-in coefficient. Kernels take its parameters as data, so nothing recompiles."""
+
+    function: Callable[[Any, Parameters], Any]
+    parameters: Parameters
+
+    def __call__(self, x: Any) -> Any:
+        return self.function(x, self.parameters)
+
+
+@dataclass(frozen=True, repr=False)
+class SDE:
+    """dX = drift(X) dt + noise(X) dW, in Itô's sense.
+
+    Parameters
+    ----------
+    drift, noise
+        Functions of one size.
+    reflect
+        Whether X is reflected at 0. If not, it may turn negative.
+
+    Examples
+    --------
+    >>> cf.SDE(drift=lambda x: 1 - x, noise=lambda x: 0.5)
+    SDE(drift=<lambda>, noise=<lambda>, reflect=True)
+    """
+
+    drift: Callable[[Any], Any]
+    noise: Callable[[Any], Any]
+    _: KW_ONLY
+    reflect: bool = True
+
+    def __post_init__(self) -> None:
+        validate.instance("reflect", self.reflect, bool, "True")
+        for name in ("drift", "noise"):
+            try:
+                with np.errstate(all="ignore"):
+                    float(getattr(self, name)(np.float64(0.7)))
+            except TypeError as error:
+                raise TypeError(
+                    f"{name} must be a function from one size to a number, such as "
+                    f"lambda x: 1 - x, not {getattr(self, name)!r}"
+                ) from error
+
+    def __repr__(self) -> str:
+        if isinstance(self.drift, Formula):
+            name = self.drift.function.__name__.removesuffix("_drift")
+            return f"SDE({name}: {', '.join(f'{value:g}' for value in self.drift.parameters)})"
+        drift, noise = (getattr(f, "__name__", f) for f in (self.drift, self.noise))
+        return f"SDE(drift={drift}, noise={noise}, reflect={self.reflect})"
+
+
+def niwa_sde(p: float = 1, mean: float = 1, gamma: float = 0.5) -> SDE:
+    """Niwa's SDE, dX = −(p̃/2)(X − x̄) dt + √(2D exp(X/x̄)) dW, reflected at 0.
+
+    p is p̃, mean is x̄, and gamma is γ = p̃ x̄² / (2D).
+
+    Examples
+    --------
+    >>> round(cf.stationary_law(cf.niwa_sde()).moment(2), 9)
+    1.0
+    """
+    named = {"p": p, "mean": mean, "gamma": gamma}
+    return _built_in(niwa_drift, niwa_noise, *map(validate.positive, named, named.values()))
+
+
+def logistic_sde(r: float = 2, k: float = 2, sigma: float = 1) -> SDE:
+    """The stochastic logistic equation, dX = r X (1 − X/k) dt + √2 σ X dW.
+
+    Examples
+    --------
+    >>> cf.stationary_law(cf.logistic_sde(r=2, k=2, sigma=0.5))
+    GammaLaw(mass=1, shape=7, rate=4)
+    """
+    r, k = validate.non_negative("r", r), validate.positive("k", k)
+    return _built_in(logistic_drift, logistic_noise, r, k, validate.positive("sigma", sigma))
+
+
+def drift_diffusion_sde(model: Model) -> SDE:
+    """The SDE whose drift b and variance c are those of Niwa's jump process in equilibrium.
+
+    b(x) = qN − p x/6 and c(x) = 6 (qN)²/p + p x²/12. It is reflected at 0.
+
+    Examples
+    --------
+    >>> cf.drift_diffusion_sde(cf.niwa()).drift(3.0)
+    1.0
+    """
+    p, q = niwa_parameters(checked_model(model)) or (0, 0)
+    if not p * q:
+        raise ValueError(f"model must be cf.niwa with alpha = beta = 0 and p, q > 0, not {model}")
+    return _built_in(second_order_drift, second_order_noise, p, q, model.mass)
+
+
+def checked_sde(sde: Any) -> SDE:
+    return validate.instance("sde", sde, SDE, "cf.logistic_sde()")
+
+
+def logistic_parameters(sde: SDE) -> Parameters | None:
+    return _parameters_of(sde, logistic_drift, logistic_noise)
+
+
+def niwa_sde_parameters(sde: SDE) -> Parameters | None:
+    return _parameters_of(sde, niwa_drift, niwa_noise)
+
+
+def _parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
+    """The SDE's parameters, if it is the built-in one with these formulas."""
+    found = getattr(sde.drift, "parameters", None)
+    return found if found and sde == _built_in(drift, noise, *found) else None
+
+
+def coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
+    """The drift and half the squared noise, on an array."""
+    values = []
+    for name in ("drift", "noise"):
+        function = getattr(sde, name)
+        on_arrays = function if isinstance(function, Formula) else np.vectorize(function, "d")
+        with np.errstate(all="ignore"):
+            values.append(on_arrays(x))
+        if not (finite := np.isfinite(values[-1])).all():
+            raise ValueError(
+                f"{name} must be finite, but is {values[-1][~finite][0]} at {x[~finite][0]:g}"
+            )
+    return values[0], values[1] ** 2 / 2
+
+
+def _built_in(drift: Any, noise: Any, *parameters: Any) -> SDE:
+    return SDE(Formula(drift, parameters), Formula(noise, parameters))
+
+
+def niwa_drift(x: Any, parameters: Parameters) -> Any:
+    p, mean, _ = parameters
+    return p / 2 * (mean - x)
+
+
+def niwa_noise(x: Any, parameters: Parameters) -> Any:
+    p, mean, gamma = parameters
+    return mean * math.sqrt(p / gamma) * np.exp(x * (0.5 / mean))
+
+
+def logistic_drift(x: Any, parameters: Parameters) -> Any:
+    r, k, _ = parameters
+    return x * (r - r / k * x)
+
+
+def logistic_noise(x: Any, parameters: Parameters) -> Any:
+    return math.sqrt(2) * parameters[2] * x
+
+
+def second_order_drift(x: Any, parameters: Parameters) -> Any:
+    p, q, mass = parameters
+    return q * mass - p / 6 * x
+
+
+def second_order_noise(x: Any, parameters: Parameters) -> Any:
+    p, q, mass = parameters
+    return np.sqrt(6 * (q * mass) ** 2 / p + p / 12 * x * x)

@@ -1,0 +1,76 @@
+"""`simulate_sde`."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.errors import warn_user
+from .._support.streams import Seed, spawn_generators
+from ..theory.initial import initial_sizes, population_size
+from .equations import SDE, checked_sde
+from .euler_maruyama import EulerMaruyama, integrate
+from .lattice_events import walk
+from .lattice_walk import LatticeWalk
+from .paths import LANES, Paths, Plan
+
+
+def simulate_sde(
+    sde: SDE,
+    t_end: float,
+    n: int | None = None,
+    *,
+    initial: Any = 1.0,
+    method: EulerMaruyama | LatticeWalk | None = None,
+    save_at: ArrayLike | None = None,
+    bins: ArrayLike | None = None,
+    burn_in: float = 0.0,
+    seed: Seed = None,
+) -> Paths:
+    """Simulate n independent paths on all cores. The default is one path.
+
+    Parameters
+    ----------
+    initial
+        A positive size, an array of them, or a law.
+    method
+        `EulerMaruyama` (the default) or `LatticeWalk`.
+    save_at, seed
+        As for `simulate`.
+    bins
+        If given, a histogram of the time from `burn_in` to t_end is collected as the paths run.
+
+    Examples
+    --------
+    >>> paths = cf.simulate_sde(cf.logistic_sde(), 200, n=64, bins=[0, 1, 2], burn_in=5, seed=1)
+    >>> cf.histogram(paths).population_density.round(1)
+    array([0.6, 0.2])
+    """
+    checked_sde(sde)
+    method = EulerMaruyama() if method is None else method
+    if not isinstance(method, EulerMaruyama | LatticeWalk):
+        raise TypeError(
+            f"method must be cf.EulerMaruyama(...) or cf.LatticeWalk(...), not {method!r}"
+        )
+    t_end = validate.positive("t_end", t_end)
+    times, burn_in = validate.save_times(save_at, t_end), validate.burn_in(burn_in, t_end)
+    edges = None if bins is None else validate.increasing("bins", bins, least=2)
+    one_size = isinstance(initial, numbers.Real)
+    n = population_size(None if one_size else initial, n, default=1)
+    validate.fits_in_memory(
+        8 * n * (times.size + 6),
+        f"saving {n:,} paths at {times.size:,} times",
+        "lower n, or shorten save_at",
+    )
+    start_rng, *rngs = spawn_generators(seed, 1 + min(n, LANES))
+    start = initial_sizes(np.full(n, initial) if one_size else initial, n, start_rng)
+    plan = Plan(sde, t_end, burn_in, times, edges, start, rngs)
+    paths = integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)
+    if paths.blown_up or paths.trapped:
+        warn_user(
+            f"of {n:,} paths, {paths.blown_up:,} blew up and {paths.trapped:,} are trapped, which "
+            "distorts the result; lower dt, or choose another variable in cf.EulerMaruyama"
+        )
+    return paths

@@ -1,0 +1,1 @@
+"""The equation itself, with no randomness. It shares no numerics with the jump schemes."""

@@ -1,0 +1,84 @@
+"""The solver's grid of sizes, and how mass between its nodes is shared out to them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._support.validate import Floats, Ints
+
+_COARSENING = 3.0
+_MOST_NODES = 1600
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The sizes from `low` to `high` are resolved in full, and `depth` octaves below coarsely.
+
+    Those hold next to no mass, but f ~ x^(−2/3) puts many of the groups there.
+    """
+
+    low: float
+    high: float
+    depth: float = 50.0
+
+    @property
+    def octaves(self) -> float:
+        return float(np.log2(self.high / self.low))
+
+    def narrower(self) -> "Domain":
+        """For the error estimate, which should feel the ends of the domain too."""
+        return replace(self, high=self.high / 1.5, depth=0.7 * self.depth)
+
+
+class Grid:
+    """Nodes that are evenly spaced in a smoothly stretched log x."""
+
+    def __init__(self, domain: Domain, resolution: int) -> None:
+        self.domain = domain
+        first = int(-(domain.depth / _COARSENING) * resolution)
+        last = int(domain.octaves * resolution) + 1
+        if last - first > _MOST_NODES:
+            raise ValueError(
+                f"resolution = {resolution} needs {last - first:,} nodes for sizes from "
+                f"{domain.low:.2g} to {domain.high:.2g}, and the limit is {_MOST_NODES:,}; lower "
+                "resolution, or narrow the range of sizes"
+            )
+        position = np.arange(first, last + 1) / resolution
+        bend = _COARSENING - 1
+        self.x = domain.low * 2 ** (position - bend * np.logaddexp(0, -position))
+        self.log_widths = np.log(2) / resolution * (1 + bend / (1 + np.exp(position)))
+
+    def shares(self, start: Floats, gain: Floats | float = 0.0) -> tuple[Ints, Floats]:
+        """The four nodes around each size start + gain, and the share of its mass for each.
+
+        The shares keep m₀, m₁, m₂ and m₃. A tiny gain is kept apart so that it is not rounded
+        away. Mass below the first node goes to that node.
+        """
+        start = np.maximum(start, self.x[0])
+        size = start + gain
+        first = np.searchsorted(self.x, size, side="right") - 2
+        nodes = np.clip(first, 0, self.x.size - 4) + np.arange(4)[:, None]
+        x = self.x[nodes]
+        distances = (start - x) + gain
+        shares = x / size
+        for k in range(4):
+            for other in range(4):
+                if other != k:
+                    shares[k] *= distances[other] / (x[k] - x[other])
+        return nodes, shares
+
+    def deposit(self, sizes: Floats, weights: Floats) -> Floats:
+        nodes, shares = self.shares(sizes)
+        return np.bincount(nodes.ravel(), (shares * weights).ravel(), self.x.size).astype(float)
+
+    def overflow(self, masses: Floats) -> float:
+        """Above 1, the top of the domain holds too much."""
+        return float(abs(masses[self.x > self.domain.high / 2]).sum() / 1e-9)
+
+    def underflow(self, masses: Floats) -> float:
+        """Above 1, the coarse part holds too much."""
+        return float(masses[self.x < self.domain.low].sum() / 0.02)
+
+    def dust(self, masses: Floats) -> float:
+        """Above 1, mass is piling up at the first node on its way to size 0."""
+        return float(masses[:3].sum() / 1e-6)

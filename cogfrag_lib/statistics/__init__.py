@@ -1,0 +1,1 @@
+"""Histograms, autocorrelation, occupation times and error bars."""

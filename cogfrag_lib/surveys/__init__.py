@@ -1,0 +1,1 @@
+"""Field counts: read, fit, compare and draw them."""

@@ -1,0 +1,217 @@
+"""`fit`: maximum likelihood, with profile-likelihood intervals."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.errors import SurveyWarning, warn_user
+from .._support.validate import Floats, Ints
+from .families import FAMILIES, log_total, summation, survival
+
+Point = tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The distinct sizes of a survey and their counts, which is all that a fit needs."""
+
+    sizes: Floats
+    counts: Ints
+    smallest: int
+
+    @classmethod
+    def of(cls, sizes: ArrayLike, smallest: int = 1) -> "Sample":
+        if isinstance(sizes, Mapping):
+            raise TypeError(f"sizes must be one array, so choose one of the labels {list(sizes)}")
+        smallest = validate.count("smallest", smallest)
+        values = validate.floats("sizes", sizes)
+        if values.ndim != 1:
+            raise ValueError(
+                f"sizes must list one size for each group, but has shape {values.shape}"
+            )
+        distinct, counts = np.unique(values, return_counts=True)
+        seen = validate.whole_numbers("sizes", distinct) >= smallest
+        if not seen.any() or distinct[-1] > 1e9:
+            raise ValueError(
+                f"sizes must hold some groups of {smallest} to 1e9 animals, and none larger"
+            )
+        if not seen.all():
+            warn_user(
+                f"{counts[~seen].sum():,} groups below smallest = {smallest} left out",
+                SurveyWarning,
+            )
+        return cls(distinct[seen], counts[seen], smallest)
+
+
+class Fit:
+    """A law fitted to a survey, from `fit`.
+
+    Attributes
+    ----------
+    law, n, smallest
+        The law's name, the number of groups used, and the smallest observable size.
+    parameters, log_likelihood, aic
+        The estimates by name, the maximum of the log-likelihood, and Akaike's criterion.
+    """
+
+    def __init__(self, sample: Sample, law: str, confidence: float) -> None:
+        self._sample, self._family = sample, FAMILIES[validate.one_of("law", law, FAMILIES)]
+        if not 0 < validate.finite("confidence", confidence) < 1:
+            raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
+        if sample.sizes[-1] == sample.smallest:
+            raise ValueError(
+                f"sizes must include a group larger than {sample.smallest}: when all have the "
+                "smallest size, no law has a best fit"
+            )
+        self.law, self.n, self.smallest = law, int(sample.counts.sum()), sample.smallest
+        self._confidence = confidence
+        nodes, self._weights = summation(sample.smallest)
+        self._sizes_and_nodes = np.append(sample.sizes, nodes)
+        self.log_likelihood, self._point = self._maximise({})
+        self.aic = 2 * len(self._point) - 2 * self.log_likelihood
+        self.parameters: dict[str, float] = {}
+        for parameter, coordinate in zip(self._family.parameters, self._point, strict=True):
+            self.parameters[parameter.name] = float(parameter.value(coordinate))
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The confidence interval of each parameter, from the profile likelihood.
+
+        An end that the data cannot fix is the limit of the parameter, such as inf.
+        """
+        return {
+            parameter.name: (self._interval_end(index, 0), self._interval_end(index, 1))
+            for index, parameter in enumerate(self._family.parameters)
+        }
+
+    @property
+    def mean_group_size(self) -> float:
+        """The mean over groups under the fitted law, those below `smallest` included."""
+        return self._ratio_of_moments(1)
+
+    @property
+    def experienced_size(self) -> float:
+        """The mean over animals of the size of their group, Niwa's population-weighted mean."""
+        return self._ratio_of_moments(2)
+
+    @property
+    def balance(self) -> float | None:
+        """qN/p, or None for a law with no model of merging and splitting behind it.
+
+        Group sizes fix only this product. Divide it by N, the animals per unit of area, to get q/p.
+        """
+        first = next(iter(self.parameters.values()))
+        return self._family.balance(first) if self._family.balance else None
+
+    def pmf(self, sizes: ArrayLike) -> Floats:
+        """The probability of each size, among the groups of at least `smallest`."""
+        wanted = validate.whole_numbers("sizes", sizes)
+        nodes = self._sizes_and_nodes[self._sample.sizes.size :]
+        total = log_total(self._family.log_weight(nodes, *self._point), self._weights)
+        logs = self._family.log_weight(np.maximum(wanted, self.smallest), *self._point) - total
+        return np.where(wanted >= self.smallest, np.exp(logs), 0)[()]
+
+    def _log_likelihood(self, point: Point) -> float:
+        logs, seen = self._family.log_weight(self._sizes_and_nodes, *point), self._sample.sizes.size
+        return float(self._sample.counts @ (logs[:seen] - log_total(logs[seen:], self._weights)))
+
+    def _maximise(self, fixed: dict[int, float]) -> tuple[float, Point]:
+        """Over the coordinates that are not fixed, one inside the other."""
+        free = [index for index in range(len(self._family.parameters)) if index not in fixed]
+        if not free:
+            point = tuple(fixed[index] for index in sorted(fixed))
+            return self._log_likelihood(point), point
+        best: Callable[[float], Any] = cache(lambda x: self._maximise(fixed | {free[0]: float(x)}))
+        bounds = self._family.parameters[free[0]].bounds
+        search = scipy.optimize.minimize_scalar(
+            lambda x: -best(x)[0], bounds=bounds, method="bounded", options={"xatol": 1e-6}
+        )
+        return best(search.x)
+
+    def _interval_end(self, index: int, side: int) -> float:
+        parameter, centre = self._family.parameters[index], self._point[index]
+        critical = scipy.special.ndtri((1 + self._confidence) / 2)
+
+        @cache
+        def excess(x: float) -> float:
+            # Nearly linear in x, so the search takes few steps.
+            return (
+                math.sqrt(2 * max(self.log_likelihood - self._maximise({index: x})[0], 0))
+                - critical
+            )
+
+        inner, step = centre, (2 * side - 1) * 4 / math.sqrt(self.n)
+        while inner != parameter.bounds[side]:
+            outer = float(np.clip(inner + step, *parameter.bounds))
+            if excess(outer) > 0:
+                return float(
+                    parameter.value(scipy.optimize.brentq(excess, inner, outer, xtol=1e-5))
+                )
+            inner, step = outer, 3 * step
+        return parameter.limits[side]
+
+    def _ratio_of_moments(self, k: int) -> float:
+        nodes, weights = summation(1)
+        logs = self._family.log_weight(nodes, *self._point)
+        return math.exp(
+            log_total(logs, weights * nodes**k) - log_total(logs, weights * nodes ** (k - 1))
+        )
+
+    def _survival(self, sizes: Floats, point: Point | None = None) -> Floats:
+        return survival(self._family, point or self._point, self.smallest, sizes)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Fit of {self.law!r} to {self.n:,} groups: log-likelihood {self.log_likelihood:.2f}"
+        ]
+        for name, value in self.parameters.items():
+            low, high = self.intervals[name]
+            lines.append(
+                f"  {name} = {value:.4g} "
+                f"({100 * self._confidence:g}% interval {low:.4g} to {high:.4g})"
+            )
+        lines.append(f"  mean group size {self.mean_group_size:.3g}")
+        lines.append(f"  an animal's group has {self.experienced_size:.3g} members on average")
+        if self.balance is not None:
+            lines.append(f"  q/p = {self.balance:.3g} / (animals per unit of area)")
+        return "\n".join(lines)
+
+
+def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: float = 0.95) -> Fit:
+    """Fit a law to whole-number group sizes by maximum likelihood.
+
+    Parameters
+    ----------
+    law
+        With i the size, and the names of the parameters in italics:
+
+        - ``"niwa"``: the Poisson-sampled Niwa equilibrium for p = q, with its *mass*.
+        - ``"niwa-discrete"``: the equilibrium of Niwa's own rates for p = q, with its *mass*.
+        - ``"niwa-sde"``: exp(−y (1 − exp(−y)/2)) / i with y = i / *scale*.
+        - ``"log-series"``: *ratio* ^ i / i.
+        - ``"geometric"``: the Aizenman–Bak law, with its *mean*.
+        - ``"power-cutoff"``: exp(−i / *cutoff*) / i ^ *exponent*.
+    smallest
+        The smallest size that the survey could observe. Smaller groups are left out.
+
+    Examples
+    --------
+    >>> result = cf.fit([1, 1, 2, 3, 8], law="geometric")
+    >>> round(result.parameters["mean"], 4), round(result.log_likelihood, 3)
+    (3.0, -9.548)
+    """
+    result = Fit(Sample.of(sizes, smallest), law, confidence)
+    for parameter, coordinate in zip(result._family.parameters, result._point, strict=True):
+        if min(abs(coordinate - bound) for bound in parameter.bounds) < 0.01:
+            warn_user(
+                f"these sizes give {parameter.name} no best value: it stopped at the end of its "
+                "range, so rely on its interval, or choose another law"
+            )
+    return result

@@ -1,0 +1,49 @@
+"""Initial sizes from a law of ρ."""
+
+from typing import Any
+
+import numpy as np
+
+from .._support import validate
+from .._support.validate import Floats
+from .size_law import SizeLaw
+
+
+def is_law(initial: Any) -> bool:
+    return isinstance(initial, SizeLaw) or hasattr(initial, "rvs") or hasattr(initial, "icdf")
+
+
+def population_size(initial: Any, n: int | None, default: int) -> int:
+    """n as given, as an array of sizes sets it, or else the default."""
+    if initial is None or is_law(initial):
+        return default if n is None else validate.count("n", n)
+    found = given_sizes(initial).size
+    if n is not None and validate.count("n", n) != found:
+        raise ValueError(f"n = {n}, but initial holds {found} sizes; leave n out")
+    return found
+
+
+def given_sizes(initial: Any) -> Floats:
+    try:
+        sizes = validate.sizes("initial", initial)
+    except TypeError:
+        raise TypeError(
+            "initial must be a SciPy distribution, an equilibrium or an array of sizes, "
+            f"not {initial!r}"
+        ) from None
+    if sizes.ndim != 1 or sizes.size == 0:
+        raise ValueError(
+            "initial must list one size for each individual, such as run.sizes[-1] or "
+            f"np.full(1000, 2.0), but has shape {sizes.shape}"
+        )
+    return sizes
+
+
+def initial_sizes(initial: Any, n: int, rng: np.random.Generator) -> Floats:
+    if isinstance(initial, SizeLaw):
+        return initial.sample(n, rng)
+    if hasattr(initial, "rvs"):
+        return given_sizes(initial.rvs(size=n, random_state=rng))
+    if is_law(initial):
+        return given_sizes(initial.sample(n, rng=rng))
+    return given_sizes(initial).copy()

@@ -1,0 +1,101 @@
+"""The jump kernels and rates of a tagged individual (section 2.2 of the paper)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.validate import Floats
+from ..models import Model, checked_model, mean_noise
+from .size_law import SizeLaw, elementwise, quadrature, upper_limit
+
+
+@dataclass(frozen=True)
+class JumpKernel:
+    """How an individual jumps from size x to size y when the population has the law `law`.
+
+    Random rates count with their mean.
+
+    Examples
+    --------
+    >>> kernel = cf.JumpKernel(cf.niwa(), cf.equilibrium(cf.niwa()))
+    >>> kernel.rate([0.1, 10]).round(9)
+    array([3., 3.])
+    """
+
+    model: Model
+    law: SizeLaw
+
+    def __post_init__(self) -> None:
+        checked_model(self.model)
+        validate.instance("law", self.law, SizeLaw, "cf.equilibrium(model)")
+
+    def coagulation(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """K^c(x → y) = N a(x, y − x) ρ(y − x) / (y − x) for y > x, else 0."""
+        return _where_positive(
+            lambda x, r: self._merging(x, r, self._partners(r)), x, y, direction=1
+        )
+
+    def fragmentation(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """K^f(x → y) = (y/x) b(y, x − y) for y < x, else 0."""
+        return _where_positive(lambda x, lost: self._splitting(x - lost, lost), x, y, direction=-1)
+
+    def coagulation_rate(self, x: ArrayLike) -> Floats:
+        """λ^c(x), the integral of K^c(x → y) over y."""
+        return self._merging_moment(x, 0)
+
+    def fragmentation_rate(self, x: ArrayLike) -> Floats:
+        """λ^f(x), the integral of K^f(x → y) over y."""
+        return self._splitting_moment(x, 0)
+
+    def rate(self, x: ArrayLike) -> Floats:
+        """λ(x), the rate of all jumps from x."""
+        return self.moment(x, 0)
+
+    def moment(self, x: ArrayLike, k: int) -> Floats:
+        """The integral of (y − x)^k K(x → y) over y: the drift for k = 1, the diffusion for 2."""
+        k = validate.count("k", k, least=0)
+        return self._merging_moment(x, k) + self._splitting_moment(x, k)
+
+    def _partners(self, sizes: Floats) -> Floats:
+        return self.model.mass / self.law.mass * self.law.size_density(sizes)
+
+    def _merging(self, x: ArrayLike, gained: Floats, partners: Floats) -> Floats:
+        return mean_noise(self.model) * self.model.coagulation_rate(x, gained) * partners
+
+    def _splitting(self, kept: Floats, lost: Floats) -> Floats:
+        rate = mean_noise(self.model) * self.model.fragmentation_rate(kept, lost)
+        return kept / (kept + lost) * rate
+
+    def _merging_moment(self, x: ArrayLike, k: int) -> Floats:
+        gained, weights = quadrature(np.array([0, upper_limit(self.law)]))[:2]
+        partners, powers = self._partners(gained), gained**k
+        return _each(lambda size: weights @ (powers * self._merging(size, gained, partners)), x)
+
+    def _splitting_moment(self, x: ArrayLike, k: int) -> Floats:
+        fractions, weights = quadrature(np.array([0, 0.5]))[:2]
+
+        def moment_from(size: float) -> float:
+            small, large = size * fractions, size * (1 - fractions)
+            keeps_large = (-small) ** k * self._splitting(large, small)
+            keeps_small = (-large) ** k * self._splitting(small, large)
+            return size * float(weights @ (keeps_large + keeps_small))
+
+        return _each(moment_from, x)
+
+
+def _each(function: Callable[[float], Any], x: ArrayLike) -> Floats:
+    return elementwise(lambda flat: np.array([function(s) for s in flat]), validate.sizes("x", x))
+
+
+def _where_positive(
+    density: Callable[[Floats, Floats], Floats], x: ArrayLike, y: ArrayLike, direction: int
+) -> Floats:
+    start, end = np.broadcast_arrays(validate.sizes("x", x), validate.sizes("y", y))
+    change = direction * (end - start)
+    values = np.zeros(start.shape)
+    values[change > 0] = density(start[change > 0], change[change > 0])
+    return values[()]
