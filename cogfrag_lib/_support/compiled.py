@@ -36,6 +36,15 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _compile(function, inline="always")
 
 
+def hot_loop(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, for a loop that hands tuples of arrays to small functions.
+
+    Counting references to those arrays would cost more than the work. Without the counts, the
+    loop and all that it calls cannot allocate.
+    """
+    return _compile(function, _nrt=False)
+
+
 def _call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
     """In a kernel: call the `NativeFunction` at `address` with a tuple of floats."""
 

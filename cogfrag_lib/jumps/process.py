@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.compiled import kernel
+from .._support.compiled import inlined, kernel
 from .._support.validate import Floats
 from .buckets import Indices
 
@@ -24,6 +24,14 @@ class Jumps(NamedTuple):
     who: Indices
     sizes: Floats
     until: float
+
+
+@inlined
+def record(log: Log, logged: int, t: float, who: int, size: float) -> int:
+    """Write one jump after the `logged` earlier ones, and return the new count."""
+    line = np.uint32(logged)
+    log[0][line], log[1][line], log[2][line] = t, who, size
+    return logged + 1
 
 
 class Process:

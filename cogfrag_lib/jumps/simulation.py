@@ -16,7 +16,7 @@ from ..models import Model, checked_model
 from ..theory.initial import initial_sizes, population_size
 from ..theory.size_law import SizeLaw
 from .binned.scheme import Binned, BinnedProcess
-from .exact.majorants import BoundTooLow, Majorants
+from .exact.majorants import Majorants
 from .exact.scheme import EventProcess, Exact
 from .process import EvenTimes, Jumps, Process, snapshots
 from .run import Run
@@ -143,13 +143,15 @@ class Experiment:
     def run(self, observe: Callable[[Process, Iterator[Jumps]], T], seed: Seed) -> T:
         """`observe` must start from scratch at each call, because `Exact` may start again."""
         (root,) = spawn_seeds(seed, 1)
-        while True:
+
+        def attempt(majorants: Majorants | None = None) -> T:
             with progress(self.t_end, "simulating") as report, thread_map() as threads:
-                process = self._start(root, threads)
-                try:
-                    return observe(process, self._batches(process, report))
-                except BoundTooLow:
-                    continue
+                process = self._start(root, threads, majorants)
+                return observe(process, self._batches(process, report))
+
+        return (
+            attempt() if isinstance(self.method, Binned) else self._majorants.until_bounded(attempt)
+        )
 
     def even_times(self, start: float, name: str, step: float) -> EvenTimes:
         """Times to look at the run, which must fall on the steps of `Binned`."""
@@ -162,17 +164,16 @@ class Experiment:
 
     @cached_property
     def _majorants(self) -> Majorants:
-        return Majorants(self.model, self.t_end)
+        return Majorants(self.model, self.t_end, self.background)  # type: ignore[arg-type]
 
-    def _start(self, seed: Seed, threads: ThreadMap) -> Process:
+    def _start(self, seed: Seed, threads: ThreadMap, majorants: Any) -> Process:
         start_rng, jump_rng = spawn_generators(seed, 2)
         sizes = self._initial_sizes(start_rng)
         if isinstance(self.method, Binned):
             return BinnedProcess(
                 self.model, self.method, self.t_end, sizes, self.background, jump_rng, threads
             )
-        law = self.background if isinstance(self.background, SizeLaw) else None
-        return EventProcess(self._majorants, sizes, law, jump_rng)
+        return EventProcess(majorants, sizes, jump_rng)
 
     def _initial_sizes(self, rng: np.random.Generator) -> Floats:
         if self.initial is not None:

@@ -17,7 +17,7 @@ from ..._support.streams import spawn_generators
 from ..._support.validate import Floats
 from ..buckets import signed
 from ..process import Log
-from .steps import Population, apply_moves, estimate_partners, first_above
+from .steps import Moves, Population, apply_moves, estimate_partners, first_above
 from .tables import Tables
 
 _CHUNKS = 16
@@ -69,9 +69,7 @@ def _draw_factors(rng: np.random.Generator, sigma: float, factors: Floats) -> No
 @kernel
 def run_noisy_steps(
     rng: np.random.Generator,
-    step: int,
-    stop: int,
-    dt: float,
+    clock: tuple[int, int, float],
     tables: Tables,
     population: Population,
     log: Log,
@@ -80,7 +78,7 @@ def run_noisy_steps(
     factors: Floats,
 ) -> tuple[int, int, bool]:
     """Like `run_steps`, while `factors` last. It leaves each bin's latest λ in `rates`."""
-    merge, split, _, _, limit = tables
+    (step, stop, dt), (merge, split, _, _, limit) = clock, tables
     (start, fill, _), partners = population.buckets, population.partners
     n = population.bins.size
     active, rows = np.empty(partners.size, np.uint32), np.empty(partners.size, np.int64)
@@ -135,7 +133,9 @@ def run_noisy_steps(
                 moves += 1
 
         step += 1
-        logged, outgrown = apply_moves(population, slots, targets, moves, step * dt, log, logged)
+        logged, outgrown = apply_moves(
+            population, Moves(slots, targets), moves, step * dt, log, logged
+        )
         if outgrown:
             return step, logged, True
     return step, logged, False

@@ -93,7 +93,7 @@ class BinnedProcess(Process):
         samples = _DISTORTION_SAMPLES * max(1, 200 // sizes.size)
         sampled = np.linspace(max(1, self.steps // 2), self.steps, samples)
         self.sample_steps = sorted({int(step) for step in sampled}, reverse=True)
-        self.sums = np.zeros(5)
+        self.sums, self.moves = np.zeros(5), steps.Moves(*np.empty((2, sizes.size), np.int64))
         self._tabulate()
 
     def advance(self) -> Jumps:
@@ -101,13 +101,15 @@ class BinnedProcess(Process):
             self._tabulate()
         # Noise left over at a stop is thrown away, so noisy runs stop at the end only.
         stop = self.steps if self.model.sigma else self.sample_steps[-1]
-        state = (self.rng, self.step, stop, self.dt, self.tables, self.population, self.log)
+        state = (self.rng, (self.step, stop, self.dt), self.tables, self.population)
         if self.model.sigma:
             per_step = factors_per_step(self.tables)
             self.noise.reserve(per_step, self.steps)
-            outcome = self.noise.spend(partial(run_noisy_steps, *state, self.rates, per_step))
+            outcome = self.noise.spend(
+                partial(run_noisy_steps, *state, self.log, self.rates, per_step)
+            )
         else:
-            outcome = call_kernel(steps.run_steps, *state)
+            outcome = call_kernel(steps.run_steps, *state, self.bounds, self.moves, self.log)
         self.step, logged, self.outgrown = outcome
         if self.step >= self.sample_steps[-1] and not self.outgrown:
             self._measure()
@@ -143,7 +145,7 @@ class BinnedProcess(Process):
             self.model.mass / self.bins.size,
             self.h,
         )
-        self.rates = np.zeros(bins)
+        self.rates, self.bounds = np.zeros(bins), steps.new_bounds(self.tables)
         self.outgrown = False
 
     def _fixed_partners(self, moves: int) -> Floats:

@@ -1,19 +1,23 @@
 """Upper bounds of the rates on size classes, which turn any model into a rejection scheme."""
 
-from typing import Any, NamedTuple, NoReturn
+import contextlib
+import copy
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._support.compiled import NativeFunction, call_address, inlined, native_function
 from ..._support.validate import Floats, Ints
-from ...models import Model, Rate, as_power, checked_rate
+from ...models import Model, Rate, as_power, checked_rate, mean_noise
 from ...theory.size_law import SizeLaw, upper_limit
 
 # Splits are classed by the smaller fragment's share. Below the last edge, x does not change.
 SHARE_EDGES = 0.5 ** np.arange(1, 55)
 _DENSITY_CELLS = 512
 _SAFETY = 1.15
+T = TypeVar("T")
 
 
 class RateHandle(NamedTuple):
@@ -82,7 +86,7 @@ class Background(NamedTuple):
     density: Floats
 
 
-def tabulate_background(law: SizeLaw | None, mass: float) -> Background:
+def _tabulate_background(law: SizeLaw | None, mass: float) -> Background:
     if law is None:
         return Background(np.empty(0), np.empty((0, 0)))
     top = upper_limit(law, share=1e-18)
@@ -102,6 +106,16 @@ class Bounds(NamedTuple):
     split_sums: Floats
 
 
+class Rates(NamedTuple):
+    """All that an event loop knows of the model. `speed` multiplies both rates."""
+
+    coagulation: RateHandle
+    fragmentation: RateHandle
+    speed: float
+    background: Background
+    bounds: Bounds
+
+
 @inlined
 def propose_share(
     rng: np.random.Generator, u: float, bounds: Floats, sums: Floats
@@ -113,22 +127,30 @@ def propose_share(
     return edge * (1 + rng.random()), bounds[cell]
 
 
-class BoundTooLow(Exception):
+class _BoundTooLow(Exception):
     """The run must start again. The majorants have learnt from the failure."""
 
 
 class Majorants:
     """Finds bounds by sampling. Powers of s + r peak at a corner, so theirs are rigorous."""
 
-    def __init__(self, model: Model, t_end: float) -> None:
+    def __init__(self, model: Model, t_end: float, background: SizeLaw | None = None) -> None:
         self.model, self.t_end = model, t_end
+        self.background = _tabulate_background(background, model.mass)
         merging, merge_code = _rate_handle("coagulation", model.coagulation)
         splitting, split_code = _rate_handle("fragmentation", model.fragmentation)
-        self.rates = (merging, splitting)
+        self.handles = (merging, splitting)
         self.natives = [code for code in (merge_code, split_code) if code]
         self.interpreted = any(code.interpreted for code in self.natives)
         # Points (name, x, r or v) at which an earlier attempt found its bound too low.
-        self.witnesses: list[tuple[str, float, float]] = []
+        self.witnesses: tuple[tuple[str, float, float], ...] = ()
+
+    def until_bounded(self, attempt: Callable[["Majorants"], T]) -> T:
+        """Start a run again until no bound proves too low. What it learns is its own."""
+        learner = copy.copy(self)
+        while True:
+            with contextlib.suppress(_BoundTooLow):
+                return attempt(learner)
 
     def learn_from(self, merging: bool, x: float, other: float) -> NoReturn:
         """A rate at size x, with partner or share `other`, was invalid or above its bound."""
@@ -138,18 +160,19 @@ class Majorants:
             ("coagulation", x, other) if merging else ("fragmentation", other * x, x - other * x)
         )
         value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
-        self.witnesses.append((name, x, other))
+        self.witnesses += ((name, x, other),)
         if len(self.witnesses) > 25:
             raise ValueError(
                 f"{name} must be bounded near every pair of sizes, but it keeps exceeding its "
                 f"bounds, last with {name}({s:g}, {r:g}) = {value:g}; smooth it, or use cf.Binned"
             )
-        raise BoundTooLow
+        raise _BoundTooLow
 
-    def bounds(self, classes: Classes, background: Background) -> Bounds:
+    def rates_on(self, classes: Classes) -> Rates:
         split = self._split_bounds(classes.edges)
         sums = np.cumsum(split * -np.diff(SHARE_EDGES), axis=1)
-        return Bounds(self._merge_bounds(classes.edges, background), split, sums)
+        bounds = Bounds(self._merge_bounds(classes.edges, self.background), split, sums)
+        return Rates(*self.handles, mean_noise(self.model), self.background, bounds)
 
     def _merge_bounds(self, edges: Floats, background: Background) -> Floats:
         fixed = background.edges.size > 0

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..._support.running import call_kernel
 from ..._support.validate import Floats
-from ...models import mean_noise
-from ...theory.size_law import SizeLaw
-from ..buckets import Buckets, in_filed_order, new_buckets
+from ..buckets import in_filed_order, new_buckets
 from ..process import BATCH, Jumps, Process
 from . import events
-from .majorants import Classes, Majorants, tabulate_background
+from .majorants import Classes, Majorants
+from .proposals import new_table
 from .runaway import RunawayWatch
 
 
@@ -37,22 +36,13 @@ class Exact:
 
 
 class EventProcess(Process):
-    # Both are None while the individuals need filing.
-    buckets: Buckets | None = None
-    filed_sizes: Floats | None = None
+    population: events.Population | None = None  # None while the individuals need filing
 
-    def __init__(
-        self,
-        majorants: Majorants,
-        sizes: Floats,
-        background: SizeLaw | None,
-        rng: np.random.Generator,
-    ) -> None:
+    def __init__(self, majorants: Majorants, sizes: Floats, rng: np.random.Generator) -> None:
         super().__init__(4 * BATCH)
-        self.majorants, self.model, self.t_end = majorants, majorants.model, majorants.t_end
+        self.majorants, self.t_end = majorants, majorants.t_end
         self.sizes, self.rng, self.t = sizes.copy(), rng, 0.0
         self.slice = 500 if majorants.interpreted else min(4 * BATCH, 2000 * (sizes.size + 9))
-        self.background = tabulate_background(background, self.model.mass)
         self.watch = RunawayWatch(sizes, self.t_end)
         self.classes = Classes(0, 0, 0)
         self.proposals = 0
@@ -60,33 +50,18 @@ class EventProcess(Process):
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
         self.watch.check_pace(self.t, self.proposals, self.sizes)
-        if self.buckets is None:
-            self._file()
+        self.population = self.population or self._file()
+        state = (self.rates, self.population, self.table, self.log)
         status, self.t, logged, self.proposals, x, other = call_kernel(
-            events.run_events,
-            self.rng,
-            self.t,
-            self.t_end,
-            mean_noise(self.model),
-            self.slice,
-            self.majorants.rates,
-            self.model.mass / self.sizes.size,
-            self.background,
-            self.classes,
-            self.bounds,
-            self.buckets,
-            self.filed_sizes,
-            self.sizes,
-            self.table,
-            self.log,
+            events.run_events, self.rng, (self.t, self.t_end), self.slice, *state
         )
         if status in (events.BAD_MERGE, events.BAD_SPLIT):
             self.majorants.learn_from(status == events.BAD_MERGE, x, other)
         if status == events.NEEDS_REFILING:
-            self.buckets = self.filed_sizes = None
+            self.population = None
         return self.batch(logged, self.t)
 
-    def _file(self) -> None:
+    def _file(self) -> events.Population:
         smallest, largest = self.sizes.min(), self.sizes.max()
         self.watch.check_range(self.t, smallest, largest)
         edges = self.classes.edges
@@ -97,7 +72,8 @@ class EventProcess(Process):
             if self.classes.number and edges[-1] / edges[0] < 2.0**40:
                 low, high = min(low, edges[0]), max(high, edges[-2])
             self.classes = Classes.covering(low, high, shift)
-            self.bounds = self.majorants.bounds(self.classes, self.background)
-            self.table = events.new_table(*self.bounds.merge.shape)
-        self.buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
-        self.filed_sizes = in_filed_order(self.sizes, self.buckets)
+            self.rates = self.majorants.rates_on(self.classes)
+            self.table = new_table(*self.rates.bounds.merge.shape)
+        buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
+        filed, mass = in_filed_order(self.sizes, buckets), self.majorants.model.mass
+        return events.Population(self.sizes, filed, buckets, self.classes, mass / self.sizes.size)

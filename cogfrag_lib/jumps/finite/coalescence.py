@@ -11,19 +11,9 @@ from ..._support.errors import RunawayError
 from ..._support.running import call_kernel, progress
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
-from ...models import Model, checked_model, mean_noise
+from ...models import Model, checked_model
 from ..exact.events import BAD_MERGE, BAD_SPLIT, NEEDS_REFILING, PAUSED
-from ..exact.majorants import (
-    Bounds,
-    BoundTooLow,
-    Classes,
-    Majorants,
-    RateHandle,
-    class_of,
-    propose_share,
-    rate_at,
-    tabulate_background,
-)
+from ..exact.majorants import Classes, Majorants, Rates, class_of, propose_share, rate_at
 from ..exact.runaway import RunawayWatch
 from .census import Census
 
@@ -68,12 +58,10 @@ def marcus_lushnikov(
         f"{sizes.size:,} groups at {times.size:,} times",
         "pass fewer groups, or shorten save_at",
     )
-    majorants, (root,) = Majorants(model, t_end), spawn_seeds(seed, 1)
-    while True:
-        try:
-            return _run(majorants, sizes, times, *spawn_generators(root, 1))
-        except BoundTooLow:
-            continue
+    (root,) = spawn_seeds(seed, 1)
+    return Majorants(model, t_end).until_bounded(
+        lambda majorants: _run(majorants, sizes, times, *spawn_generators(root, 1))
+    )
 
 
 def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Generator) -> Census:
@@ -92,27 +80,16 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                 if status == NEEDS_REFILING:
                     watch.check_range(t, sizes.min(), sizes.max())
                     classes = Classes.covering(sizes.min() / 256, sizes.max() * 8, shift=52)
-                    bounds = majorants.bounds(classes, tabulate_background(None, model.mass))
+                    rates, tops = majorants.rates_on(classes), classes.edges[1:]
                     keys = classes.keys(sizes)
                     fill = np.bincount(keys, minlength=classes.number)
                     filed = np.empty((classes.number, 2 * fill.max() + 64))
                     filed[np.arange(filed.shape[1]) < fill[:, None]] = sizes[
                         np.argsort(keys, kind="stable")
                     ]
-                stop = times[len(saved)]
+                stop, population = times[len(saved)], (filed, fill, classes, tops, volume)
                 status, t, drawn, made, x, y = call_kernel(
-                    _run_events,
-                    rng,
-                    (t, drawn, stop),
-                    proposals,
-                    majorants.rates,
-                    mean_noise(model),
-                    volume,
-                    classes,
-                    classes.edges[1:],
-                    bounds,
-                    filed,
-                    fill,
+                    _run_events, rng, (t, drawn, stop), proposals, rates, population
                 )
                 if status in (BAD_MERGE, BAD_SPLIT):
                     majorants.learn_from(status == BAD_MERGE, x, y)
@@ -135,20 +112,14 @@ def _run_events(
     rng: np.random.Generator,
     clock: tuple[float, bool, float],
     proposals: int,
-    rates: tuple[RateHandle, RateHandle],
-    speed: float,
-    volume: float,
-    classes: Classes,
-    tops: Floats,
-    bounds: Bounds,
-    filed: Floats,
-    fill: Ints,
+    rates: Rates,
+    population: tuple[Floats, Ints, Classes, Floats, float],
 ) -> tuple[int, float, bool, int, float, float]:
     """Return the status, the clock, the proposals made, and new groups unfiled or a bad point.
 
     A proposal that falls after the stop stays `drawn`, so stopping does not change the path.
     """
-    t, drawn, stop = clock
+    (t, drawn, stop), (filed, fill, classes, tops, volume), bounds = clock, population, rates.bounds
     pairs, weights = np.empty(fill.size), np.empty(2 * fill.size)
     for made in range(proposals):
         total = 0.0
@@ -160,7 +131,7 @@ def _run_events(
             weights[2 * own + 1] = fill[own] * bounds.split_sums[own, -1]
             total += weights[2 * own] + weights[2 * own + 1]
         if not drawn:
-            t += rng.standard_exponential() / (total * speed) if total else math.inf
+            t += rng.standard_exponential() / (total * rates.speed) if total else math.inf
         if t > stop:
             return PAUSED, t, True, made, 0.0, 0.0
         drawn = False
@@ -171,7 +142,7 @@ def _run_events(
         if splits:
             v, bound = propose_share(rng, rng.random(), bounds.split[own], bounds.split_sums[own])
             first, second = v * x, x - v * x
-            value = x * rate_at(rates[1], first, second)
+            value = x * rate_at(rates.fragmentation, first, second)
             if not 0 <= value <= bound:
                 return BAD_SPLIT, t, False, made, x, v
             if rng.random() * bound >= value:
@@ -183,7 +154,7 @@ def _run_events(
             other = _pick(rng, pairs)
             other_place = int(rng.random() * fill[other])
             r = filed[other, other_place]
-            value, bound = rate_at(rates[0], x, r), bounds.merge[own, other] * tops[other]
+            value, bound = rate_at(rates.coagulation, x, r), bounds.merge[own, other] * tops[other]
             if not 0 <= value <= bound:
                 return BAD_MERGE, t, False, made, x, r
             if (own == other and place == other_place) or rng.random() * bound >= value:
