@@ -6,12 +6,13 @@ The public API is the names below and the `book` module. Everything else is priv
 from ._support.errors import ConvergenceError, DistortionWarning, RunawayError, SurveyWarning
 from .checks import Check, check_moment_laws, check_moments, verify
 from .equilibria import equilibrium
+from .jumps.binned.chain import BinnedChain
 from .jumps.binned.scheme import Binned
 from .jumps.exact.scheme import Exact
 from .jumps.finite.census import Census
 from .jumps.finite.coalescence import marcus_lushnikov
 from .jumps.finite.sites import site_model
-from .jumps.run import Run
+from .jumps.run import Run, Runs
 from .jumps.simulation import simulate
 from .models import Model, aizenman_bak, niwa
 from .plots import plot_density, plot_paths
@@ -37,10 +38,13 @@ from .theory.series import niwa_series
 from .theory.size_law import SizeLaw
 from .theory.whole_animals import DiscreteLaw, discrete_equilibrium
 
+__version__ = "0.2.0"
+
 __all__ = [
     "SDE",
     "Autocorrelation",
     "Binned",
+    "BinnedChain",
     "Census",
     "Check",
     "Comparison",
@@ -58,6 +62,7 @@ __all__ = [
     "Paths",
     "Run",
     "RunawayError",
+    "Runs",
     "SizeChanges",
     "SizeLaw",
     "Solution",

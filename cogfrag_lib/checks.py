@@ -10,11 +10,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ._support import validate
-from ._support.tables import text_table
+from ._support.results import text_table
 from ._support.validate import Floats
 from .equilibria import equilibrium
 from .jumps.binned.scheme import Binned
-from .jumps.run import Run
+from .jumps.run import Run, Runs
 from .statistics.error_bars import as_runs, independent_parts, mean_and_error
 from .theory.moment_laws import moment_law, visible_groups_law, visible_share
 from .theory.size_law import SizeLaw, expectation
@@ -26,8 +26,8 @@ _STANDARD_ERRORS = 4.0
 class Check:
     """One measured value against the value that it should have.
 
-    It passes if the two differ by at most `tolerance` plus four standard errors. A correct
-    result with normal errors fails once in 16,000 times.
+    It passes if the two differ by at most `allowed`, which is `tolerance` plus four or more
+    standard errors. A correct result with normal errors fails once in 16,000 times.
 
     Parameters
     ----------
@@ -37,12 +37,17 @@ class Check:
         An allowance for a known error that is not random, such as that of a time step.
     samples
         How many independent values the standard error rests on. If given, the four standard
-        errors widen to the same quantile of Student's t.
+        errors widen to the same quantile of Student's t: 7.0 for 10 values, 5.1 for 20, 4.5 for 40.
+    rival
+        The value that a competing claim predicts. If given, the check passes only if that value
+        would fail it, which shows that the measurement can tell the two apart.
 
     Examples
     --------
     >>> cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06).passed
     True
+    >>> cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06, rival=5.9).passed
+    False
     """
 
     name: str
@@ -52,34 +57,63 @@ class Check:
     standard_error: float = 0.0
     tolerance: float = 0.0
     samples: int | None = None
+    rival: float | None = None
 
     def __post_init__(self) -> None:
         validate.non_negative("standard_error", self.standard_error)
         validate.non_negative("tolerance", self.tolerance)
         if self.samples is not None:
             validate.count("samples", self.samples, least=2)
+        if self.rival is not None:
+            validate.finite("rival", self.rival)
 
     @classmethod
     def of_mean(
-        cls, name: str, values: ArrayLike, expected: float, *, tolerance: float = 0.0
+        cls,
+        name: str,
+        values: ArrayLike,
+        expected: float,
+        *,
+        tolerance: float = 0.0,
+        rival: float | None = None,
     ) -> "Check":
         """Check the mean of independent values, such as one from each of several runs."""
         array = validate.floats("values", values).ravel()
         samples = validate.count("the number of values", array.size, least=2)
         mean, error = map(float, mean_and_error(array))
-        return cls(name, mean, expected, standard_error=error, tolerance=tolerance, samples=samples)
+        margins = {"standard_error": error, "tolerance": tolerance}
+        return cls(name, mean, expected, **margins, samples=samples, rival=rival)
+
+    @property
+    def allowed(self) -> float:
+        """The largest difference that passes."""
+        width = _STANDARD_ERRORS
+        if self.samples is not None:
+            width = scipy.special.stdtrit(self.samples - 1, scipy.special.ndtr(width))
+        return float(self.tolerance + width * self.standard_error)
 
     @property
     def passed(self) -> bool:
         """The verdict. NaN never passes."""
-        width = _STANDARD_ERRORS
-        if self.samples is not None:
-            width = scipy.special.stdtrit(self.samples - 1, scipy.special.ndtr(width))
-        allowed = self.tolerance + width * self.standard_error
-        return bool(abs(self.measured - self.expected) <= allowed)
+        return self._admits(self.expected) and (self.rival is None or not self._admits(self.rival))
+
+    def _admits(self, value: float) -> bool:
+        return bool(abs(self.measured - value) <= self.allowed)
+
+    def _verdict(self) -> str:
+        if self.passed:
+            return "pass"
+        return "FAIL: admits the rival" if self._admits(self.expected) else "FAIL"
 
     def __repr__(self) -> str:
         return _table([self])
+
+
+class _ByConstruction(Check):
+    """A row that no simulation can get wrong."""
+
+    def _verdict(self) -> str:
+        return "true by construction" if self.passed else "FAIL"
 
 
 class Checks(list[Check]):
@@ -95,8 +129,8 @@ def verify(*checks: Check | Iterable[Check]) -> None:
     Examples
     --------
     >>> cf.verify(cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06))
-    check  measured  expected  std. error  tolerance  verdict
-    E[X]      6.050     6.000        0.06          -     pass
+    check  measured  expected  std. error  tolerance  allowed  verdict
+    E[X]      6.050     6.000        0.06          -     0.24     pass
     """
     rows = [row for item in checks for row in ([item] if isinstance(item, Check) else item)]
     if not rows:
@@ -109,16 +143,18 @@ def verify(*checks: Check | Iterable[Check]) -> None:
 
 
 def _table(checks: list[Check]) -> str:
-    rows = [["check", "measured", "expected", "std. error", "tolerance", "verdict"]]
+    rows = [["check", "measured", "expected", "std. error", "tolerance", "allowed", "rejects"]]
     for check in checks:
         margins = (check.standard_error, check.tolerance)
-        rows.append(
-            [check.name]
-            + [_rounded(value, sum(margins)) for value in (check.measured, check.expected)]
-            + [f"{margin:.2g}" if margin else "-" for margin in margins]
-            + ["pass" if check.passed else "FAIL"]
+        measured, expected, rival = (
+            "-" if value is None else _rounded(value, sum(margins))
+            for value in (check.measured, check.expected, check.rival)
         )
-    return text_table(rows)
+        widths = [f"{margin:.2g}" if margin else "-" for margin in (*margins, check.allowed)]
+        rows.append([check.name, measured, expected, *widths, rival])
+    shown = None if any(check.rival is not None for check in checks) else -1
+    verdicts = ["verdict", *(check._verdict() for check in checks)]
+    return text_table([[*row[:shown], last] for row, last in zip(rows, verdicts, strict=True)])
 
 
 def _rounded(value: float, margin: float) -> str:
@@ -130,7 +166,7 @@ def _rounded(value: float, margin: float) -> str:
 
 
 def check_moments(
-    runs: Run | list[Run], law: SizeLaw | None = None, *, at: Any = None, rtol: float = 0.0
+    runs: Run | Runs | list[Run], law: SizeLaw | None = None, *, at: Any = None, rtol: float = 0.0
 ) -> list[Check]:
     """Compare m₀, m₁, m₂ and m₃ with those of a law. Pass the result to `verify`.
 
@@ -151,11 +187,13 @@ def check_moments(
     m₀ is the mean of N/X, whose variance is infinite under Niwa's law: n individuals cannot
     count the groups that hold less than 1/n of the mass. So both sides weight a group by
     1 − exp(−x/ε). The check names its ε, which has about 100 individuals of a run below it.
-    m₁ = N holds by construction.
+
+    m₁ = N holds by construction in every run, and its row says so. It fails only if the law has
+    another mass.
 
     Examples
     --------
-    >>> runs = [cf.simulate(cf.niwa(), t_end=30, n=2000, seed=seed) for seed in range(10)]
+    >>> runs = cf.simulate(cf.niwa(), t_end=30, n=2000, replicas=10, seed=1)
     >>> [check.passed for check in cf.check_moments(runs)]
     [True, True, True, True]
     """
@@ -172,7 +210,7 @@ def check_moments(
         values = [np.mean(_observable(k, part, resolution)) for part in parts]
         mean, error = mean_and_error(values, [part.size for part in parts])
         checks.append(
-            Check(
+            (_ByConstruction if k == 1 else Check)(
                 name,
                 model.mass * float(mean),
                 expected[k],
@@ -184,7 +222,7 @@ def check_moments(
     return checks
 
 
-def check_moment_laws(runs: list[Run], *, rtol: float = 0.0) -> list[Check]:
+def check_moment_laws(runs: Runs | list[Run], *, rtol: float = 0.0) -> list[Check]:
     """Compare m₀, E[X] and E[X²] at each saved time with Niwa's exact laws.
 
     The runs must be independent, and must have saved t = 0: each is compared with the law from
@@ -192,7 +230,7 @@ def check_moment_laws(runs: list[Run], *, rtol: float = 0.0) -> list[Check]:
 
     Examples
     --------
-    >>> runs = [cf.simulate(cf.niwa(), 2, 2000, save_at=[0, 2], seed=seed) for seed in range(10)]
+    >>> runs = cf.simulate(cf.niwa(), 2, 2000, save_at=[0, 2], replicas=10, seed=1)
     >>> [check.passed for check in cf.check_moment_laws(runs)]
     [True, True, True]
     """

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import validate
+from ._support.results import HoldsFunctions
 from ._support.validate import Floats
 
 Rate = Callable[[Any, Any], Any]
@@ -30,7 +31,7 @@ class PowerRate:
 
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(HoldsFunctions):
     """A coagulation–fragmentation model with any symmetric rates (section 2.1 of the paper).
 
     Parameters
@@ -65,7 +66,7 @@ class Model:
         object.__setattr__(self, "sigma", validate.non_negative("sigma", self.sigma))
         if self.sigma > 20:
             raise ValueError(f"sigma must be at most 20, or the rates overflow, not {self.sigma}")
-        probes = np.geomspace(0.013, 47.0, 12)
+        probes, probed = np.geomspace(0.013, 47.0, 12), []
         for name in ("coagulation", "fragmentation"):
             rate = getattr(self, name)
             if rate is not None and not callable(rate):
@@ -73,7 +74,9 @@ class Model:
                     f"{name} must be a function of two sizes, such as lambda s, r: 2.0, "
                     f"or None, not {rate!r}"
                 )
-            checked_rate(name, rate, probes[:, None], probes)
+            probed.append(checked_rate(name, rate, probes[:, None], probes))
+        # A function may read a variable that changes later, as in a loop over parameters.
+        vars(self)["_as_built"] = np.array(probed)
 
     def coagulation_rate(self, s: ArrayLike, r: ArrayLike) -> Floats:
         """a(s, r) on arrays, without noise."""
@@ -127,6 +130,19 @@ def checked_model(model: Any) -> Model:
     return validate.instance("model", model, Model, "cf.niwa()")
 
 
+def same_model(first: Model, second: Model, smallest: float, largest: float) -> bool:
+    """Whether two models agree on a range of sizes, though their functions may be copies."""
+    if first is second:
+        return True
+    x = np.geomspace(smallest, largest, 48)
+
+    def described(model: Model) -> list[Any]:
+        rates = [model.coagulation_rate(x[:, None], x), model.fragmentation_rate(x[:, None], x)]
+        return [model.mass, model.sigma, vars(model)["_as_built"], rates]
+
+    return all(map(np.array_equal, described(first), described(second)))
+
+
 def mean_noise(model: Model) -> float:
     """The factor that random rates gain in the limit dt → 0."""
     return math.exp(model.sigma**2 / 2)
@@ -157,7 +173,10 @@ def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
     values = unchecked_rate(name, rate, s, r)
     bad = ~(np.isfinite(values) & (values >= 0))
     if bad.any():
-        raise bad_rate_error(name, s[bad][0], r[bad][0], values[bad][0])
+        raise ValueError(
+            f"{name} must be finite and 0 or greater, but {name}({s[bad][0]:g}, {r[bad][0]:g}) = "
+            f"{values[bad][0]:g}"
+        )
     if as_power(rate) is None:
         mirrored = unchecked_rate(name, rate, r, s)
         bad = ~np.isclose(values, mirrored, rtol=1e-7, atol=1e-12 * np.median(values))
@@ -168,12 +187,6 @@ def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
                 f"{values[bad][0]:g} and {name}({second:g}, {first:g}) = {mirrored[bad][0]:g}"
             )
     return values
-
-
-def bad_rate_error(name: str, s: float, r: float, value: float) -> ValueError:
-    return ValueError(
-        f"{name} must be finite and 0 or greater, but {name}({s:g}, {r:g}) = {value:g}"
-    )
 
 
 def unchecked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:

@@ -8,20 +8,30 @@ import numpy as np
 
 
 @numba.njit
-def literal_scheme(rng, a, b, mass, sizes, steps, dt, h, L, sigma=0.0, fixed_rho=None):
+def draw_noise(rng, sigma, noise_a, noise_b):
+    for i in range(len(noise_a)):
+        for j in range(i + 1):
+            noise_a[i, j] = noise_a[j, i] = np.exp(sigma * rng.standard_normal())
+            noise_b[i, j] = noise_b[j, i] = np.exp(sigma * rng.standard_normal())
+
+
+@numba.njit
+def literal_scheme(
+    rng, a, b, mass, sizes, steps, dt, h, L, sigma=0.0, fixed_rho=None, hold=1, draw=None
+):
     M = round(L / h)
     centres = (np.arange(M) + 0.5) * h
     bins = (sizes / h).astype(np.int64)
     Kc, Kf = np.zeros((M, M)), np.zeros((M, M))
     noise_a, noise_b = np.ones((M, M)), np.ones((M, M))
-    for _ in range(steps):
+    for step in range(steps):
         # Step 1: the density, the kernels and the rates.
         rho = np.bincount(bins, minlength=M) / (h * bins.size)
-        if sigma > 0:
-            for i in range(M):
-                for j in range(i + 1):
-                    noise_a[i, j] = noise_a[j, i] = np.exp(sigma * rng.standard_normal())
-                    noise_b[i, j] = noise_b[j, i] = np.exp(sigma * rng.standard_normal())
+        if sigma > 0 and step % hold == 0:
+            if draw is None:
+                draw_noise(rng, sigma, noise_a, noise_b)
+            else:
+                draw(rng, sigma, noise_a, noise_b)
         rate_c, rate_f = np.zeros(M), np.zeros(M)
         for old in range(M):
             for new in range(M):

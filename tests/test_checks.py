@@ -58,3 +58,22 @@ def test_verdicts():
     assert cf.Check("x", 1.5, 1, standard_error=0.1, samples=5).passed
     with pytest.raises(ValueError, match="at least one"):
         cf.verify([])
+
+
+def test_a_check_that_cannot_reject_its_rival_fails(capsys):
+    sharp, blunt = (cf.Check("x", 1.1, 1, standard_error=0.1, rival=rival) for rival in (1.6, 1.4))
+    assert (sharp.passed, blunt.passed, sharp.allowed) == (True, False, pytest.approx(0.4))
+    assert not cf.Check.of_mean("x", [1, 2, 3], 2, rival=50).passed
+    with pytest.raises(AssertionError, match="admits the rival"):
+        cf.verify(sharp, blunt)
+    assert "rejects" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("samples", "width"), [(None, 4), (10, 7.0), (20, 5.1), (40, 4.5)])
+def test_the_widths_that_the_book_states(samples, width):
+    assert round(cf.Check("x", 0, 0, standard_error=1, samples=samples).allowed, 1) == width
+
+
+def test_the_mass_row_says_that_it_tests_nothing():
+    checks = cf.check_moments(cf.simulate(cf.niwa(), 1, 500, background=LAW, seed=1))
+    assert checks[1].name == "m1" and "true by construction" in repr(checks[1])

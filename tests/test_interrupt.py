@@ -12,6 +12,8 @@ ENDLESS = [
     "cf.simulate(cf.niwa(), 1e6)",
     "cf.simulate(cf.niwa(), 1e6, method=cf.Binned())",
     "cf.simulate(cf.niwa(sigma=1), 1e6, method=cf.Binned())",
+    "cf.simulate(cf.niwa(), 1e6, replicas=5)",
+    "cf.simulate(cf.niwa(sigma=5), 1, method=cf.Binned(dt=1e-15))",
     "cf.site_model(10**4, 10**5, 0.01, 10**9)",
     "cf.occupation(cf.niwa(), 1e6, bins=[0, 1])",
     "cf.simulate_sde(cf.logistic_sde(), 1e7, 100)",

@@ -78,7 +78,7 @@ def thread_count() -> int:
 
 @contextmanager
 def thread_map() -> Iterator[ThreadMap]:
-    """Yield an eager `map` over all cores, for short calls to kernels.
+    """Yield an eager `map` over all cores, for work that is mostly done in kernels.
 
     Give each item its own random stream, so that results do not depend on the thread count.
     """
@@ -90,14 +90,14 @@ def thread_map() -> Iterator[ThreadMap]:
             queue = iter(enumerate(items))
 
             def work() -> None:
-                for index, item in queue:
-                    results[index] = call_kernel(function, item)
+                try:
+                    for index, item in queue:
+                        results[index] = function(item)
+                finally:
+                    deque(queue, maxlen=0)  # after an error or Ctrl-C, start nothing more
 
             helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
-            try:
-                work()
-            finally:
-                deque(queue, maxlen=0)  # after Ctrl-C, leave the helpers nothing more to do
+            work()
             for helper in helpers:
                 helper.result()
             return results

@@ -99,6 +99,18 @@ def save_times(save_at: ArrayLike | None, t_end: float) -> Floats:
     return np.minimum(times, t_end)
 
 
+def whole_steps(times: ArrayLike, dt: float) -> Any:
+    """The steps of length dt that end by each time, which rounding may have left a little short."""
+    steps = np.asarray(times) / dt
+    return np.floor(steps + np.minimum(1e-12 * steps, 0.1))
+
+
+def step_count(t_end: float, dt: float, most: float) -> int:
+    if not 1 <= whole_steps(t_end, dt) < most:
+        raise ValueError(f"dt must give 1 to {most:.0e} steps up to t_end = {t_end:g}, not {dt}")
+    return int(whole_steps(t_end, dt))
+
+
 def burn_in(value: float, t_end: float) -> float:
     if non_negative("burn_in", value) >= t_end:
         raise ValueError(f"burn_in must be less than t_end = {t_end:g}, not {value}")

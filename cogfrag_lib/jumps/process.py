@@ -34,12 +34,20 @@ def record(log: Log, logged: int, t: float, who: int, size: float) -> int:
     return logged + 1
 
 
+class Distortion(NamedTuple):
+    """How far a scheme's settings bend a run. See `Run`."""
+
+    lambda_dt: float = 0.0
+    step_loss: float = 0.0
+    cutoff_loss: float = 0.0
+
+
 class Process:
     """A scheme in progress. It never learns what is saved, so saving cannot change a path."""
 
     sizes: Floats
     jumps = 0
-    lambda_dt = step_loss = cutoff_loss = 0.0
+    distortion = Distortion()
 
     def __init__(self, capacity: int) -> None:
         self.log = (np.empty(capacity), np.empty(capacity, np.uint32), np.empty(capacity))

@@ -1,17 +1,19 @@
-"""The result of a simulation."""
+"""The results of `simulate`."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._support import validate
+from .._support.results import HoldsFunctions, OverTime
 from .._support.validate import Floats
 from ..models import Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Run:
+class Run(OverTime, HoldsFunctions):
     """The group sizes of tagged individuals at the saved times, from `simulate`.
 
     Attributes
@@ -60,3 +62,45 @@ class Run:
                 f"cut-off loss {self.cutoff_loss:.1%}"
             )
         return f"Run({summary})"
+
+
+class Runs(OverTime, Sequence[Run]):
+    """A sequence of independent runs of one experiment, from `simulate` with `replicas`.
+
+    Attributes
+    ----------
+    model, times
+        Those of every run.
+    """
+
+    def __init__(self, runs: Iterable[Run]) -> None:
+        self._runs = list(runs)
+        self.model, self.times = self._runs[0].model, self._runs[0].times
+
+    def moment(self, k: float) -> Floats:
+        """The mean over the runs of m_k, at each saved time."""
+        return np.mean([run.moment(k) for run in self], axis=0)
+
+    def moment_error(self, k: float) -> Floats:
+        """The standard error of `moment`, from the spread between the runs."""
+        replicas = validate.count("replicas, for a standard error,", len(self), least=2)
+        return np.std([run.moment(k) for run in self], axis=0, ddof=1) / replicas**0.5
+
+    def _error_if_any(self, k: float) -> Floats | None:
+        return self.moment_error(k) if len(self) > 1 else None
+
+    def __len__(self) -> int:
+        return len(self._runs)
+
+    def __getitem__(self, index: Any) -> Any:
+        found = self._runs[index]
+        return Runs(found) if isinstance(found, list) and found else found
+
+    def __repr__(self) -> str:
+        summary = f"{len(self)} × {self[0].method}, n={self[0].sizes.shape[1]:,}"
+        if self.times.size:
+            last = {name: column[-1] for name, column in self._columns().items()}
+            summary += f", {self.times.size} saved up to t={last['time']:g}"
+            summary += f", E[X]={last['mean']:.4g}"
+            summary += f" ± {last['mean_error']:.1g}" if len(self) > 1 else ""
+        return f"Runs({summary})"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import validate
+from .._support.results import HoldsFunctions
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
 
@@ -26,7 +27,7 @@ class Formula:
 
 
 @dataclass(frozen=True, repr=False)
-class SDE:
+class SDE(HoldsFunctions):
     """dX = drift(X) dt + noise(X) dW, in Itô's sense.
 
     Parameters
@@ -74,7 +75,7 @@ def niwa_sde(p: float = 1, mean: float = 1, gamma: float = 0.5) -> SDE:
 
     Examples
     --------
-    >>> round(cf.stationary_law(cf.niwa_sde()).moment(2), 9)
+    >>> round(cf.stationary_law(cf.niwa_sde()).mean(), 9)
     1.0
     """
     named = {"p": p, "mean": mean, "gamma": gamma}

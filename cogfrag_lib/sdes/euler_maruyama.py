@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from .._support import validate
-from .._support.running import progress, thread_map
+from .._support.running import call_kernel, progress, thread_map
 from .._support.validate import Floats, Ints
 from .paths import Paths, Plan
 from .variables import variable_for
@@ -50,9 +50,8 @@ class EulerMaruyama:
 
 def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
     dt, n, lanes = float(method.dt), plan.start.size, plan.lanes
-    steps, first_sample = (math.floor(t / dt * (1 + 1e-12)) for t in (plan.t_end, plan.burn_in))
-    if not 1 <= steps < 1e15:
-        raise ValueError(f"dt must give 1 to 1e15 steps up to t_end = {plan.t_end:g}, not {dt}")
+    steps = validate.step_count(plan.t_end, dt, most=1e15)
+    first_sample = int(validate.whole_steps(plan.burn_in, dt))
     sample_every = steps + 1 if plan.edges is None else int(method.sample_every)
     if plan.edges is not None and steps - first_sample < sample_every * plan.stretches:
         raise ValueError(f"sample_every = {sample_every} leaves too few samples; lower it or dt")
@@ -61,7 +60,7 @@ def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
     interpreted = any(code.interpreted for code in variable.natives)
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches, 2, edges.size + 1))
-    saves = np.floor(plan.times / dt * (1 + 1e-12)).astype(np.int64)
+    saves = validate.whole_steps(plan.times, dt).astype(np.int64)
     states, sizes = variable.state(plan.start), np.empty((plan.times.size, n))
     sizes[saves == 0] = plan.start
     schedule = (dt, steps, first_sample, sample_every, saves)
@@ -75,17 +74,9 @@ def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
             before = states.copy() if done >= watch_from else None
 
             def run_lane(lane: int, span: tuple[int, int] = (done, stop)) -> None:
-                advance(
-                    plan.rngs[lane],
-                    states,
-                    (lanes[lane].start, lanes[lane].stop),
-                    span,
-                    schedule,
-                    variable.parameters,
-                    sizes,
-                    edges,
-                    tallies[lane],
-                )
+                paths = (plan.rngs[lane], states, (lanes[lane].start, lanes[lane].stop))
+                outputs = (sizes, edges, tallies[lane])
+                call_kernel(advance, *paths, span, schedule, variable.parameters, *outputs)
 
             in_parallel(run_lane, range(len(lanes)))
             for code in variable.natives:

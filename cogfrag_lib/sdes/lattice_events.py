@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.compiled import kernel
 from .._support.errors import RunawayError
-from .._support.running import progress, thread_map
+from .._support.running import call_kernel, progress, thread_map
 from .._support.validate import Floats, Ints
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
@@ -27,7 +27,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     def run_lane(lane: int) -> None:
         state = (sites, clocks, cursors[lane], ends[lane])
         outputs = (plan.times, sizes, stretch_ends, tallies[lane])
-        _run_events(plan.rngs[lane], float(method.h), table, slots, state, outputs)
+        call_kernel(_run_events, plan.rngs[lane], float(method.h), table, slots, state, outputs)
 
     with progress(n * plan.t_end, "walking") as report, thread_map() as in_parallel:
         while (busy := np.flatnonzero(cursors[:, 0] < ends)).size:

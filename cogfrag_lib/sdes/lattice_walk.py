@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import ConvergenceError, RunawayError
+from .._support.results import HoldsFunctions
 from .._support.validate import Floats, Ints
 from .equations import SDE, checked_sde, coefficients, logistic_parameters
 
@@ -17,7 +18,7 @@ MOST_SITES = 2**22
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatticeWalk:
+class LatticeWalk(HoldsFunctions):
     """A walk between the neighbouring sizes h, 2h, 3h, … that tends to an SDE as h → 0.
 
     With B = noise²/2 and drift − B' = f⁺ − f⁻, the paper's upwind rates from x = jh are

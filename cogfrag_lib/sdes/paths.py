@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._support import validate
+from .._support.results import OverTime
 from .._support.validate import Floats
 from .equations import SDE
 
@@ -12,7 +14,7 @@ LANES = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Paths:
+class Paths(OverTime):
     """Independent paths of an SDE, from `simulate_sde`. `histogram` gives their time average.
 
     Attributes
@@ -26,6 +28,10 @@ class Paths:
         in the histogram, where they weigh far too much.
     steps
         The steps or lattice events of all paths together.
+    edges, tallies
+        The `bins`, or None, and the sums that `histogram` reads. ``tallies[part, 0]`` is the time
+        that one independent part spent below the bins, in each, and above them, and
+        ``tallies[part, 1]`` is the same weighted by 1/x.
     """
 
     sde: SDE
@@ -36,8 +42,27 @@ class Paths:
     blown_up: int
     trapped: int
     edges: Floats | None
-    # [independent part, (time, time / x), (below, each bin, above)]
     tallies: Floats
+
+    def moment(self, k: float) -> Floats:
+        """m_k of f at each saved time: the mean of X^(k−1), so that k = 2 gives E[X]."""
+        return self._powers(k).mean(axis=1)
+
+    def moment_error(self, k: float) -> Floats:
+        """The standard error of `moment`. It is inf where that is."""
+        n = validate.count("n, for a standard error,", self.sizes.shape[1], least=2)
+        with np.errstate(invalid="ignore", over="ignore"):
+            errors = self._powers(k).std(axis=1, ddof=1) / n**0.5
+        return np.where(np.isnan(errors), np.inf, errors)
+
+    def _powers(self, k: float) -> Floats:
+        if validate.finite("k", k) % 1 and (self.sizes < 0).any():
+            raise ValueError(f"k must be a whole number where paths are negative, not {k}")
+        with np.errstate(over="ignore"):
+            return self.sizes ** (k - 1)
+
+    def _error_if_any(self, k: float) -> Floats | None:
+        return self.moment_error(k) if self.sizes.shape[1] > 1 else None
 
     def __repr__(self) -> str:
         return (

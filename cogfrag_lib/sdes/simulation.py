@@ -1,9 +1,7 @@
 """`simulate_sde`."""
 
-import numbers
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import validate
@@ -57,15 +55,14 @@ def simulate_sde(
     t_end = validate.positive("t_end", t_end)
     times, burn_in = validate.save_times(save_at, t_end), validate.burn_in(burn_in, t_end)
     edges = None if bins is None else validate.increasing("bins", bins, least=2)
-    one_size = isinstance(initial, numbers.Real)
-    n = population_size(None if one_size else initial, n, default=1)
+    n = population_size(initial, n, default=1)
     validate.fits_in_memory(
         8 * n * (times.size + 6),
         f"saving {n:,} paths at {times.size:,} times",
         "lower n, or shorten save_at",
     )
     start_rng, *rngs = spawn_generators(seed, 1 + min(n, LANES))
-    start = initial_sizes(np.full(n, initial) if one_size else initial, n, start_rng)
+    start = initial_sizes(initial, n, start_rng)
     plan = Plan(sde, t_end, burn_in, times, edges, start, rngs)
     paths = integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)
     if paths.blown_up or paths.trapped:

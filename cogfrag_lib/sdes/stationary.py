@@ -20,7 +20,8 @@ def stationary_law(sde: SDE) -> SizeLaw:
     """The law without probability flux: ρ ∝ exp(∫ 2 drift / noise²) / noise², with mass 1.
 
     For the logistic equation it is the gamma law with shape r/σ² − 1 and rate r/(kσ²). For any
-    other SDE the integral is done by quadrature, to about 1e-11.
+    other SDE the integral is done by quadrature, to about 1e-11. ρ is the law of X, so the mean of
+    X is ``law.mean()``, and ``law.moment(1)`` is the mass.
 
     Raises
     ------

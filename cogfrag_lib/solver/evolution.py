@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import ConvergenceError, RunawayError
+from .._support.results import OverTime
 from .._support.running import progress
 from .._support.validate import Floats
 from ..models import Model, checked_model
@@ -24,7 +25,7 @@ _MOST_STEPS = 20_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Solution:
+class Solution(OverTime):
     """The result of `solve`: ``laws[i]`` is the `SolvedLaw` at ``times[i]``."""
 
     model: Model
@@ -38,6 +39,8 @@ class Solution:
     def moment_error(self, k: float) -> Floats:
         """An estimate of the absolute error of `moment`."""
         return np.array([law.moment_error(k) for law in self.laws])
+
+    _error_if_any = moment_error
 
     def __repr__(self) -> str:
         last = f" up to t={self.times[-1]:g}, {self.laws[-1]}" if self.laws else ""

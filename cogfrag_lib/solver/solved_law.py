@@ -73,7 +73,7 @@ class SolvedLaw(SizeLaw):
         return np.exp(np.interp(rng.random(n), below, logs))
 
     def __repr__(self) -> str:
-        return f"SolvedLaw(mass={self.mass:g}, E[X]={self.moment(2) / self.mass:.4g})"
+        return f"SolvedLaw(mass={self.mass:g}, E[X]={self.mean():.4g})"
 
 
 def warn_if_coarse(laws: list[SolvedLaw], resolution: int) -> None:

@@ -1,7 +1,7 @@
 """Statistics of a run given the size: how long individuals stay, and how far they move.
 
-Sums accumulate during the run, so memory does not depend on its length. Errors come from equal
-stretches of time, each of which should outlast the memory of a path.
+Sums accumulate during the run, so memory does not depend on its length. Errors come from
+replicas, or from equal stretches of time, each of which should outlast the memory of a path.
 """
 
 from collections.abc import Iterator
@@ -18,8 +18,8 @@ from .._support.streams import Seed
 from .._support.validate import Floats, Ints
 from ..jumps.binned.scheme import Binned
 from ..jumps.exact.scheme import Exact
+from ..jumps.experiment import Background, Experiment
 from ..jumps.process import Jumps, Log, Process, snapshots
-from ..jumps.simulation import Background, Experiment
 from ..models import Model
 from .error_bars import STRETCHES, jackknife
 from .histograms import OnBins
@@ -74,13 +74,15 @@ def occupation(
     initial: Any = None,
     method: Exact | Binned | None = None,
     background: Background = None,
+    replicas: int | None = None,
     seed: Seed = None,
 ) -> Occupation:
     """Occupation times in each bin, from `burn_in` to t_end (section 5.2 of the paper).
 
     A mean time is the total time in a bin over the number of jumps from it, so stays that are cut
-    short by the ends of the run do not bias it. Errors come from 20 stretches of time. A bin
-    with too few jumps gives NaN and a warning. See `simulate` for the other arguments.
+    short by the ends of the run do not bias it. Errors come from the spread between
+    `replicas`, or with one run from 20 stretches of time. A bin with too few jumps gives NaN and a
+    warning. See `simulate` for the other arguments.
 
     Examples
     --------
@@ -89,7 +91,7 @@ def occupation(
     >>> stays.holding_time.round(2)
     array([0.33, 0.33])
     """
-    experiment = Experiment(model, t_end, n, initial, method, background)
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     edges, start = validate.increasing("bins", bins, least=2), validate.burn_in(burn_in, t_end)
     span = (start, experiment.t_end)
 
@@ -121,12 +123,13 @@ def size_changes(
     initial: Any = None,
     method: Exact | Binned | None = None,
     background: Background = None,
+    replicas: int | None = None,
     seed: Seed = None,
 ) -> SizeChanges:
     """The mean and variance of X(t + lag) − X(t), given the bin of X(t) (section 6.2).
 
-    It uses successive lags from `burn_in` to t_end. Errors come from 20 stretches of time. A bin
-    with too few visits gives NaN and a warning. See `simulate` for the other arguments.
+    It uses successive lags from `burn_in` to t_end. Errors and empty bins are as in
+    `occupation`. See `simulate` for the other arguments.
 
     Examples
     --------
@@ -135,7 +138,7 @@ def size_changes(
     >>> (moves.mean / moves.lag).round(1)
     array([1.8])
     """
-    experiment = Experiment(model, t_end, n, initial, method, background)
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     edges = validate.increasing("bins", bins, least=2)
     times = experiment.even_times(validate.burn_in(burn_in, t_end), "lag", lag)
     if len(times) <= STRETCHES:
@@ -157,8 +160,9 @@ def size_changes(
     return SizeChanges(edges, times.step, values[0], errors[0], values[1], errors[1])
 
 
-def _estimate(statistic: Any, sums: Floats) -> tuple[Floats, Floats]:
-    values, errors = jackknife(statistic, sums)
+def _estimate(statistic: Any, sums: list[Floats]) -> tuple[Floats, Floats]:
+    """`sums` has one array for each replica, with its stretches of time along the first axis."""
+    values, errors = jackknife(statistic, np.sum(sums, axis=1) if sums[1:] else sums[0])
     unknown = ~np.isfinite(errors)
     values[unknown] = errors[unknown] = np.nan
     if unknown.any():

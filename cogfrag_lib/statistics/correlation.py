@@ -8,18 +8,19 @@ import numpy as np
 
 from .._support import validate
 from .._support.compiled import kernel
-from .._support.streams import Seed, spawn_seeds
+from .._support.results import Result
+from .._support.streams import Seed
 from .._support.validate import Floats
 from ..jumps.binned.scheme import Binned
 from ..jumps.exact.scheme import Exact
+from ..jumps.experiment import Background, Experiment
 from ..jumps.process import EvenTimes, Jumps, Process, snapshots
-from ..jumps.simulation import Background, Experiment
 from ..models import Model
 from .error_bars import jackknife
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Autocorrelation:
+class Autocorrelation(Result):
     """The result of `autocorrelation`.
 
     Attributes
@@ -39,6 +40,9 @@ class Autocorrelation:
     rate: float
     rate_error: float
     replicas: int
+
+    def _columns(self) -> dict[str, Floats]:
+        return {"lag": self.lags, "value": self.values, "error": self.errors}
 
     def __repr__(self) -> str:
         fitted = f"rate={self.rate:.3g} ± {self.rate_error:.1g}"
@@ -72,7 +76,7 @@ def autocorrelation(
         If given, average over every starting time from `burn_in` to t_end − max_lag. That is
         meaningful in equilibrium only.
     replicas
-        The number of independent runs, each of n individuals.
+        The number of independent runs, each of n individuals. They share all cores.
 
     Examples
     --------
@@ -82,9 +86,9 @@ def autocorrelation(
     """
     max_lag = validate.positive("max_lag", max_lag)
     shortest = validate.non_negative("burn_in", burn_in) + max_lag
-    experiment = Experiment(
-        model, shortest if t_end is None else t_end, n, initial, method, background
-    )
+    replicas = validate.count("replicas", replicas, least=3)
+    t_end = shortest if t_end is None else t_end
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     times = experiment.even_times(
         burn_in, "lag_step", max_lag / 20 if lag_step is None else lag_step
     )
@@ -93,7 +97,7 @@ def autocorrelation(
         raise ValueError(
             f"max_lag must lie between lag_step = {times.step:g} and t_end − burn_in, not {max_lag}"
         )
-    validate.fits_in_memory(8 * lags * experiment.n, f"{lags:,} lags", "raise lag_step or lower n")
+    experiment.needs_memory(8 * lags * experiment.n, f"{lags:,} lags", "raise lag_step or lower n")
 
     def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
         recent, sums, seen = np.empty((lags, experiment.n)), np.zeros((6, lags)), 0
@@ -102,8 +106,7 @@ def autocorrelation(
             seen += len(block)
         return sums
 
-    seeds = spawn_seeds(seed, validate.count("replicas", replicas, least=3))
-    sums = np.array([experiment.run(accumulate, each) for each in seeds])
+    sums = np.array(experiment.run(accumulate, seed))
     values, errors = jackknife(_correlation, sums)
     if not np.isfinite(values).all():
         raise ValueError(
@@ -120,7 +123,7 @@ def autocorrelation(
         return -np.log(_correlation(pooled)[:usable]) @ tau[:usable] / np.sum(tau[:usable] ** 2)
 
     rate, rate_error = jackknife(decay_rate, sums)
-    return Autocorrelation(tau, values, errors, float(rate), float(rate_error), len(seeds))
+    return Autocorrelation(tau, values, errors, float(rate), float(rate_error), replicas)
 
 
 def _correlation(sums: Floats) -> Floats:

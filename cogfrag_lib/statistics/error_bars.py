@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.errors import warn_user
 from .._support.validate import Floats
-from ..jumps.run import Run
-from ..models import Model
+from ..jumps.run import Run, Runs
+from ..models import Model, same_model
 
 STRETCHES = 20
 _LEAST_PATHS = 200
@@ -36,13 +36,22 @@ def jackknife(statistic: Callable[[Floats], Floats], sums: Floats) -> tuple[Floa
         return statistic(total), np.sqrt(len(sums) - 1) * without.std(axis=0)
 
 
+def require_repeats(results: list[Any], kind: type) -> None:
+    """Refuse runs or censuses that are not all of one experiment."""
+    first = results[0]
+    for each in results:
+        validate.instance("each run", each, kind, "a result of cf.simulate")
+        seen = each.sizes if kind is Run else np.concatenate([[1.0], *each.groups])
+        span = (seen.min(), seen.max()) if seen.size else (1.0, 1.0)
+        alike = same_model(first.model, each.model, *span)
+        if not (alike and np.array_equal(each.times, first.times)):
+            raise ValueError("runs must have equal models and the same saved times")
+
+
 def as_runs(source: Any) -> list[Run]:
     """One run or several independent repeats of one experiment, as a list."""
-    runs = list(source) if isinstance(source, list | tuple) and source else [source]
-    for run in runs:
-        validate.instance("each run", run, Run, "a result of cf.simulate")
-        if run.model != runs[0].model or not np.array_equal(run.times, runs[0].times):
-            raise ValueError("runs must share one model and the same saved times")
+    runs = list(source) if isinstance(source, list | tuple | Runs) and source else [source]
+    require_repeats(runs, Run)
     for first, second in itertools.combinations(runs, 2):
         if first.jumps == second.jumps > 0 and np.array_equal(first.sizes[-1], second.sizes[-1]):
             raise ValueError("two of the runs are identical; give each its own seed")
@@ -54,7 +63,7 @@ def independent_parts(
 ) -> tuple[Model, list[Floats]]:
     """Split saved sizes into parts whose averages are independent, each [time, individual]."""
     runs = as_runs(source)
-    run, rows = runs[0], _saved_rows(runs[0].times, at)
+    run, rows = runs[0], saved_rows(runs[0].times, at)
     if len(runs) > 1:
         return run.model, [each.sizes[rows] for each in runs]
     sizes = run.sizes[rows]
@@ -68,12 +77,12 @@ def independent_parts(
         return run.model, np.array_split(sizes, min(_LEAST_PATHS, individuals), axis=1)
     raise ValueError(
         f"one run with {times} saved time(s) in use gives no honest error bars, as its individuals "
-        f"are not independent samples; pass a list of runs with different seeds, or save "
+        f"are not independent samples; give replicas to cf.simulate, or save "
         f"{2 * STRETCHES} or more times and give at=(first, last)"
     )
 
 
-def _saved_rows(times: Floats, at: Any) -> slice:
+def saved_rows(times: Floats, at: Any) -> slice:
     window = validate.increasing("at", times[-1] if at is None else at)
     slack = 1e-9 * times[-1]
     first = int(np.searchsorted(times, window[0] - slack))
@@ -97,5 +106,5 @@ def _warn_if_correlated(sizes: Floats) -> None:
     if memory > 0.3 + 3 / np.sqrt(early.size):
         warn_user(
             f"the error bars are too small: sizes keep a correlation of {memory:.2f} across half "
-            f"of each of the {STRETCHES} stretches of time; raise t_end, or pass a list of runs"
+            f"of each of the {STRETCHES} stretches of time; raise t_end, or use replicas"
         )

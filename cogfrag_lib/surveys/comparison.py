@@ -3,21 +3,22 @@
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
+from .._support.results import Result, text_table
 from .._support.streams import Seed, spawn_generators
-from .._support.tables import text_table
 from .._support.validate import Floats
 from .families import FAMILIES
 from .likelihood import Fit, Sample
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Result):
     """The result of `compare_fits`. It displays as a table.
 
     Attributes
@@ -41,19 +42,26 @@ class Comparison:
             (fit for law, fit in self.fits.items() if self.p_values[law] > self.level), None
         )
 
+    def _columns(self) -> dict[str, Any]:
+        fits, p_values = self.fits.values(), np.array([self.p_values[law] for law in self.fits])
+        aic = np.array([fit.aic for fit in fits])
+        return {
+            "law": list(self.fits),
+            "parameters": [fit.parameters for fit in fits],
+            "log_likelihood": [fit.log_likelihood for fit in fits],
+            "aic": aic,
+            "delta_aic": aic - aic.min(),
+            "p_value": p_values,
+            "rejected": p_values <= self.level,
+        }
+
     def _rows(self) -> list[list[str]]:
-        lowest = min(fit.aic for fit in self.fits.values())
-        return [["law", "parameters", "log-likelihood", "ΔAIC", "p-value", "verdict"]] + [
-            [
-                law,
-                ", ".join(f"{name} {value:.3g}" for name, value in fit.parameters.items()),
-                f"{fit.log_likelihood:.1f}",
-                f"{fit.aic - lowest:.1f}",
-                f"{self.p_values[law]:.3f}",
-                "plausible" if self.p_values[law] > self.level else "rejected",
-            ]
-            for law, fit in self.fits.items()
-        ]
+        rows = [["law", "parameters", "log-likelihood", "ΔAIC", "p-value", "verdict"]]
+        for law, values, log, _, delta, p, rejected in zip(*self._columns().values(), strict=True):
+            named = ", ".join(f"{name} {value:.3g}" for name, value in values.items())
+            verdict = "rejected" if rejected else "plausible"
+            rows.append([law, named, f"{log:.1f}", f"{delta:.1f}", f"{p:.3f}", verdict])
+        return rows
 
     def _conclusion(self) -> str:
         if self.best is None:

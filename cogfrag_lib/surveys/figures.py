@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import validate
+from .._support.results import draw
 from .._support.validate import Floats
 from ..plots import axes_or_new
 from ..sdes.equations import niwa_sde
@@ -50,6 +51,12 @@ def plot_fits(
     )
     _literal_legend(ax, handles, [label, *(fit.law for fit in fits)])
     return ax
+
+
+@draw.register(Fit)
+@draw.register(Comparison)
+def _draw_fits(fits: Fit | Comparison, ax: "Axes | None", **options: Any) -> "Axes":
+    return plot_fits(fits, ax=ax, **options)
 
 
 def plot_collapse(groups: Mapping[Any, ArrayLike], *, ax: "Axes | None" = None) -> "Axes":

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import SurveyWarning, warn_user
+from .._support.results import Result
 from .._support.validate import Floats, Ints
-from .families import FAMILIES, log_total, summation, survival
+from .families import FAMILIES, Family, log_total, summation, survival
 
 Point = tuple[float, ...]
 
@@ -50,7 +51,7 @@ class Sample:
         return cls(distinct[seen], counts[seen], smallest)
 
 
-class Fit:
+class Fit(Result):
     """A law fitted to a survey, from `fit`.
 
     Attributes
@@ -62,7 +63,7 @@ class Fit:
     """
 
     def __init__(self, sample: Sample, law: str, confidence: float) -> None:
-        self._sample, self._family = sample, FAMILIES[validate.one_of("law", law, FAMILIES)]
+        self._sample, self.law = sample, validate.one_of("law", law, FAMILIES)
         if not 0 < validate.finite("confidence", confidence) < 1:
             raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
         if sample.sizes[-1] == sample.smallest:
@@ -70,7 +71,7 @@ class Fit:
                 f"sizes must include a group larger than {sample.smallest}: when all have the "
                 "smallest size, no law has a best fit"
             )
-        self.law, self.n, self.smallest = law, int(sample.counts.sum()), sample.smallest
+        self.n, self.smallest = int(sample.counts.sum()), sample.smallest
         self._confidence = confidence
         nodes, self._weights = summation(sample.smallest)
         self._sizes_and_nodes = np.append(sample.sizes, nodes)
@@ -117,6 +118,17 @@ class Fit:
         total = log_total(self._family.log_weight(nodes, *self._point), self._weights)
         logs = self._family.log_weight(np.maximum(wanted, self.smallest), *self._point) - total
         return np.where(wanted >= self.smallest, np.exp(logs), 0)[()]
+
+    @property
+    def _family(self) -> Family:
+        return FAMILIES[self.law]
+
+    def _columns(self) -> list[dict[str, Any]]:
+        row = {"law": self.law, "n": self.n, "log_likelihood": self.log_likelihood, "aic": self.aic}
+        for name, (low, high) in self.intervals.items():
+            row |= {name: self.parameters[name], f"{name}_low": low, f"{name}_high": high}
+        means = {"mean_group_size": self.mean_group_size, "experienced_size": self.experienced_size}
+        return [row | means]
 
     def _log_likelihood(self, point: Point) -> float:
         logs, seen = self._family.log_weight(self._sizes_and_nodes, *point), self._sample.sizes.size

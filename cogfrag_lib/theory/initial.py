@@ -1,5 +1,6 @@
 """Initial sizes from a law of ρ."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ def is_law(initial: Any) -> bool:
 
 def population_size(initial: Any, n: int | None, default: int) -> int:
     """n as given, as an array of sizes sets it, or else the default."""
-    if initial is None or is_law(initial):
+    if initial is None or is_law(initial) or isinstance(initial, numbers.Real):
         return default if n is None else validate.count("n", n)
     found = given_sizes(initial).size
     if n is not None and validate.count("n", n) != found:
@@ -25,16 +26,16 @@ def population_size(initial: Any, n: int | None, default: int) -> int:
 
 def given_sizes(initial: Any) -> Floats:
     try:
-        sizes = validate.sizes("initial", initial)
+        sizes = np.atleast_1d(validate.sizes("initial", initial))
     except TypeError:
         raise TypeError(
-            "initial must be a SciPy distribution, an equilibrium or an array of sizes, "
+            "initial must be a SciPy distribution, an equilibrium, a size or an array of sizes, "
             f"not {initial!r}"
         ) from None
     if sizes.ndim != 1 or sizes.size == 0:
         raise ValueError(
-            "initial must list one size for each individual, such as run.sizes[-1] or "
-            f"np.full(1000, 2.0), but has shape {sizes.shape}"
+            "initial must list one size for each individual, such as run.sizes[-1], "
+            f"but has shape {sizes.shape}"
         )
     return sizes
 
@@ -46,4 +47,4 @@ def initial_sizes(initial: Any, n: int, rng: np.random.Generator) -> Floats:
         return given_sizes(initial.rvs(size=n, random_state=rng))
     if is_law(initial):
         return given_sizes(initial.sample(n, rng=rng))
-    return given_sizes(initial).copy()
+    return np.full(n, given_sizes(initial))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import validate
+from .._support.results import Result
 from .._support.streams import Seed, spawn_generators
 from .._support.validate import Floats, Ints
 
@@ -16,7 +17,7 @@ _GAUSS_POINTS = 8
 _gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
-class SizeLaw(ABC):
+class SizeLaw(Result, ABC):
     """A distribution of group sizes, such as the one that `equilibrium` returns.
 
     f counts groups by size. ρ = x f / N is the law of the size of an individual's group.
@@ -29,7 +30,7 @@ class SizeLaw(ABC):
     Examples
     --------
     >>> law = cf.equilibrium(cf.niwa())
-    >>> print(f"{law.size_density(1):.6f} {law.cdf(1):.6f} {law.moment(2):.0f}")
+    >>> print(f"{law.size_density(1):.6f} {law.cdf(1):.6f} {law.mean():.0f}")
     0.144845 0.139704 6
     """
 
@@ -47,8 +48,12 @@ class SizeLaw(ABC):
         """P(X ≤ x) under ρ: the share of individuals in groups no larger than x."""
         return elementwise(self._cdf, x)
 
+    def mean(self) -> float:
+        """E[X] = m₂/N, the mean size of an individual's group."""
+        return self.moment(2) / self.mass
+
     def moment(self, k: float) -> float:
-        """m_k, the integral of x^k f(x). It is inf where that diverges."""
+        """m_k, the integral of x^k f(x), or inf. m₁ is the mass; for E[X] see `mean`."""
         return float(self._moment(validate.finite("k", k)))
 
     def sample(self, n: int, seed: Seed = None) -> Floats:
@@ -56,6 +61,11 @@ class SizeLaw(ABC):
         n = validate.count("n", n)
         validate.fits_in_memory(40 * n, f"n = {n:,} samples", "lower n")
         return self._sample(n, spawn_generators(seed, 1)[0])
+
+    def _columns(self) -> dict[str, Floats]:
+        x = np.geomspace(*central_range(self), 400)
+        f, rho = self.size_density(x), self.population_density(x)
+        return {"size": x, "size_density": f, "population_density": rho, "cdf": self.cdf(x)}
 
     # A subclass works on flat arrays that have been checked.
 
@@ -80,6 +90,16 @@ class SizeLaw(ABC):
 def elementwise(function: Callable[[Floats], Floats], x: ArrayLike) -> Any:
     sizes = validate.sizes("x", x, allow_zero=True)
     return function(sizes.ravel()).reshape(sizes.shape)[()]
+
+
+def central_range(law: SizeLaw) -> tuple[float, float]:
+    """Sizes between which all but about 0.1 % of the individuals live."""
+    low, high = 1e-150, 1e150
+    for _ in range(3):
+        x = np.geomspace(low, high, 200)
+        first, last = np.searchsorted(law.cdf(x), [1e-3, 1 - 1e-4])
+        low, high = x[max(first - 1, 0)], x[min(last, x.size - 1)]
+    return low, high
 
 
 def upper_limit(law: SizeLaw, share: float = 1e-25) -> float:

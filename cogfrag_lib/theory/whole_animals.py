@@ -15,6 +15,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
+from .._support.results import HoldsFunctions, Result
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
 from .closed_forms import DECAY
@@ -24,7 +25,7 @@ from .size_law import gauss_panels
 _REACH, _STEP = 50.0, 0.125
 
 
-class DiscreteLaw:
+class DiscreteLaw(Result, HoldsFunctions):
     """The numbers f_i of groups of i = 1, 2, … animals, from `discrete_equilibrium`."""
 
     def __init__(
@@ -45,11 +46,23 @@ class DiscreteLaw:
         """i f_i / N: the share of the animals that live in groups of i."""
         return self.size_density(i) * np.asarray(i) / self.mass
 
+    def mean(self) -> float:
+        """E[X] = m₂/N, the mean size of an animal's group. The mean over groups is N/m₀."""
+        return self.moment(2) / self.mass
+
     def moment(self, k: int) -> float:
-        """m_k = Σ i^k f_i, for k = 0, 1, 2 or 3."""
+        """m_k = Σ i^k f_i, for k = 0, 1, 2 or 3. m₁ is the mass; for E[X] see `mean`."""
         v, weights = self._whole_cut
         sums = [v / (1 + v), v**0, 1 + 2 / v, 1 + 6 / v + 6 / v**2]
         return float(weights @ (sums[int(validate.one_of("k", k, (0, 1, 2, 3)))] / v**2))
+
+    def _columns(self) -> dict[str, Floats]:
+        """Every size as far as the law reaches, or a ladder of them if those are over 10,000."""
+        largest = math.ceil(12 * self.mean())
+        ladder = np.unique(np.geomspace(1, largest, 2000).round())
+        i = ladder if largest > 10_000 else np.arange(1.0, largest + 1)
+        f = self.size_density(i)
+        return {"size": i, "size_density": f, "population_density": i * f / self.mass}
 
     def _weighted(self, theta: Floats, widths: Floats | float) -> tuple[Floats, Floats]:
         weights = self._im_w(theta) * self._cut * np.sinh(2 * theta) * widths / math.pi

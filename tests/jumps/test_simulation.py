@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cogfrag_lib as cf
+from tests.statistical import LEVEL, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
 SETTINGS = [
     {"model": cf.niwa(), "method": cf.Exact()},
     {"model": cf.niwa(), "method": cf.Binned(h=0.5, L=None)},
     {"model": cf.niwa(sigma=1), "method": cf.Binned(h=0.5)},
+    {"model": cf.niwa(sigma=1), "method": cf.Binned(h=0.5, L=None, noise_time=0.5)},
     {"model": cf.niwa(), "background": cf.equilibrium(cf.niwa())},
 ]
 each_setting = pytest.mark.parametrize("settings", SETTINGS)
@@ -34,8 +36,52 @@ def test_threads_do_not_change_the_path(settings, monkeypatch):
     sizes = []
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        sizes.append(cf.simulate(t_end=30, n=500, seed=5, **settings).sizes)
+        runs = cf.simulate(t_end=10, n=300, replicas=4, seed=5, **settings)
+        sizes.append([run.sizes for run in runs])
     assert np.array_equal(*sizes)
+
+
+def test_replicas_are_independent_populations_with_honest_errors(seed):
+    runs = cf.simulate(cf.niwa(mass=2), 3, 50, initial=2.0, save_at=[0, 3], replicas=600, seed=seed)
+    means = np.array([2 * run.sizes.mean(axis=1) for run in runs])
+    assert runs.moment(2) == pytest.approx(means.mean(axis=0))
+    assert runs.moment_error(2) == pytest.approx(stats.sem(means))
+    assert_mean(means, 2 * (12 - 10 * np.exp(-runs.times / 3)))
+    assert stats.pearsonr(means[1:, 1], means[:-1, 1]).pvalue > LEVEL
+
+
+def test_runs_are_a_sequence_that_starts_with_the_single_run():
+    runs = cf.simulate(cf.niwa(), 1, 20, replicas=3, seed=1)
+    assert np.array_equal(runs[0].sizes, cf.simulate(cf.niwa(), 1, 20, seed=1).sizes)
+    assert (len(runs), list(runs)[-1], list(runs[1:])) == (3, runs[-1], [runs[1], runs[2]])
+    assert cf.check_moments(runs)[2] == cf.check_moments(list(runs))[2]
+    with pytest.raises(ValueError, match="replicas, for a standard error"):
+        runs[:1].moment_error(2)
+
+
+def test_replicas_warn_once_and_keep_what_all_saved():
+    with pytest.warns(cf.DistortionWarning, match="lower dt") as caught:
+        cf.simulate(cf.niwa(), 5, 99, method=cf.Binned(dt=0.5, L=90, h=0.5), replicas=4, seed=1)
+    assert len(caught) == 1
+    with pytest.raises(cf.RunawayError, match="gelation") as failed:
+        cf.simulate(cf.niwa(alpha=3), 2, 99, initial=1.0, save_at=[0, 2], replicas=3, seed=1)
+    assert [run.sizes.shape for run in failed.value.partial] == [(1, 99)] * 3
+
+
+def test_equal_models_may_be_built_in_a_loop():
+    def runs(rates):
+        found = []
+        for index, rate in enumerate(rates):
+            model = cf.Model(lambda s, r: rate)  # noqa: B023 (the trap that is being tested)
+            found.append(cf.simulate(model, 1, 50, seed=index))
+        return found
+
+    assert cf.histogram(runs([1.0, 1.0]), [0, 1e9]).outside == 0
+    with pytest.raises(ValueError, match="equal models"):
+        cf.histogram(runs([1.0, 2.0]), [0, 1e9])
+    far_apart = [cf.Model(lambda s, r, L=L: 1.0 * (s + r < L)) for L in (300, 900)]
+    with pytest.raises(ValueError, match="equal models"):
+        cf.histogram([cf.simulate(m, 1, 9, initial=200.0) for m in far_apart], [0, 1e9])
 
 
 def test_kinds_of_seed():
@@ -88,7 +134,10 @@ def test_memory_does_not_grow_with_time(method):
         ({"initial": stats.norm()}, ValueError, "initial must be finite"),
         ({"initial": [1, 2], "n": 3}, ValueError, "leave n out"),
         ({"initial": "uniform"}, TypeError, "SciPy distribution"),
-        ({"initial": 3.0}, ValueError, "one size for each"),
+        ({"initial": [[3.0]]}, ValueError, "one size for each"),
+        ({"initial": -1.0}, ValueError, "greater than 0"),
+        ({"replicas": 0}, ValueError, "replicas must be a whole number"),
+        ({"replicas": 10**9}, ValueError, "GB"),
         ({"save_at": [0, 2]}, ValueError, "between 0 and t_end"),
         ({"save_at": [-1]}, ValueError, "save_at"),
         ({"save_at": [1, 0.5]}, ValueError, "increasing"),

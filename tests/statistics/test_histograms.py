@@ -1,7 +1,10 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.integrate import quad
 
 import cogfrag_lib as cf
@@ -41,6 +44,54 @@ def test_errors_from_runs_and_from_stretches_of_time(seed):
         assert np.all(found.size_error < 0.1 * found.size_density)
 
 
+def test_error_bars_scale_with_the_mass_and_match_the_spread():
+    runs = cf.simulate(cf.niwa(mass=7), 1, 300, replicas=5, seed=1)
+    counts = [7 * np.mean((run.sizes < 20) / run.sizes) / 20 for run in runs]
+    shares = [np.mean(run.sizes < 20) / 20 for run in runs]
+    found = cf.histogram(runs, [0, 20])
+    assert found.size_error == pytest.approx(stats.sem(counts))
+    assert found.population_error == pytest.approx(stats.sem(shares))
+
+
+def test_an_array_lists_individuals_unless_told_otherwise():
+    groups, edges = np.array([1, 1, 2, 4]), [0.5, 1.5, 4.5]
+    by_group = cf.histogram(groups, edges, of="groups")
+    by_animal = cf.histogram(np.repeat(groups, groups).astype(float), edges)
+    for found in (by_group, by_animal):
+        assert found.size_density == pytest.approx([2 / 8, 2 / 8 / 3])
+        assert found.population_density == pytest.approx([2 / 8, 6 / 8 / 3])
+    assert by_group.size_error == pytest.approx(by_group.size_density / np.sqrt(2))
+    assert by_animal.population_error[0] == pytest.approx(stats.sem([1, 1, 0, 0, 0, 0, 0, 0]))
+    with pytest.warns(cf.DistortionWarning, match='of="groups"'):
+        cf.histogram(groups, edges)
+
+
+def test_censuses_solutions_and_paths_agree_with_their_exact_law(seed):
+    # Under pure splitting with b = 2, f = 3 exp(−x) becomes 12 exp(−2x) at t = 1.
+    model, edges = cf.Model(None, lambda s, r: 2.0, mass=3), np.array([0.1, 0.5, 1, 3])
+    exact = -np.diff(6 * np.exp(-2 * edges)) / np.diff(edges)
+    solution = cf.solve(model, 2, initial=stats.gamma(2), save_at=[1, 2], resolution=8)
+    assert cf.histogram(solution, edges, at=1).size_density == pytest.approx(exact, rel=1e-3)
+    start = stats.expon.ppf((np.arange(3000) + 0.5) / 3000)
+    censuses = [cf.marcus_lushnikov(model, 1, start, seed=s) for s in seeds(seed, 20)]
+    for found in (cf.histogram(censuses, edges), cf.histogram(censuses[0], edges)):
+        assert_within_errors(found.size_density, found.size_error, exact, 20)
+    law = cf.stationary_law(sde := cf.logistic_sde(3, 2, 0.8))
+    found = cf.histogram(cf.simulate_sde(sde, 0.1, 20_000, initial=law, seed=seed), edges)
+    expected = cf.histogram(law, edges).size_density
+    assert_within_errors(found.size_density, found.size_error, expected, 200)
+
+
+@pytest.mark.parametrize("mass", [4, 1e4])
+def test_whole_animals_are_summed_over_each_bin(mass):
+    law = cf.discrete_equilibrium(cf.niwa(mass=mass))
+    edges = np.array([0, 1, 2, 2.5, 2.7, 10, 60_000, 70_000.2, 70_000.7, 70_001.5, 200_000])
+    i = np.arange(1.0, edges[-1])
+    sums = [law.size_density(i[(low <= i) & (i < high)]).sum() for low, high in pairwise(edges)]
+    assert cf.histogram(law, edges).size_density * np.diff(edges) == pytest.approx(sums, rel=1e-8)
+    assert cf.histogram(law, [1, 1e9]).outside == pytest.approx(0, abs=1e-7)
+
+
 def test_bad_input():
     run = cf.simulate(cf.niwa(), 1, 10, seed=1)
     with pytest.raises(ValueError, match="bins must list 2 or more"):
@@ -49,3 +100,7 @@ def test_bad_input():
         cf.histogram(run, [0, 1], at=0.5)
     with pytest.raises(ValueError, match="identical"):
         cf.histogram([run, run], [0, 1])
+    with pytest.raises(ValueError, match="of says what a plain array lists"):
+        cf.histogram(run, [0, 1], of="groups")
+    with pytest.raises(ValueError, match="source must be finite"):
+        cf.histogram([1.0, np.nan], [0, 1])

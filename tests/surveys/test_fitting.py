@@ -111,6 +111,22 @@ def test_dolphin_schools(seed):
     assert fit.experienced_size == pytest.approx(6 * fit.balance + 1, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("law", "family"),
+    [
+        ("niwa", cf.niwa),
+        ("niwa-discrete", cf.niwa),
+        ("niwa-sde", cf.niwa),
+        ("geometric", cf.aizenman_bak),
+    ],
+)
+def test_the_balance_is_that_of_the_model_with_the_same_crowding(law, family):
+    # For large groups, whole numbers matter little. Niwa's SDE has the mean `scale`.
+    fit = cf.fit(np.geomspace(1, 2e5, 40).round(), law)
+    crowding = cf.equilibrium(family(p=1, q=1, mass=fit.balance)).mean()
+    assert fit.experienced_size == pytest.approx(crowding, rel=0.01)
+
+
 def test_a_smallest_observable_size():
     with pytest.warns(cf.SurveyWarning, match="2 groups below smallest = 3"):
         fit = cf.fit([1, 2, 3, 5, 10], "geometric", smallest=3)

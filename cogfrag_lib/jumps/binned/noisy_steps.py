@@ -1,141 +1,225 @@
-"""The paper's steps with random rates (section 4.2.1).
+"""The paper's steps with random rates that last one step (section 4.2.1).
 
-Each pair of bins has one log-normal factor for a and one for b, drawn afresh at each step. The
-size m h counts to bin m. Factors that no individual could meet are not drawn.
+An individual's move is the first arrival among Poisson clocks, one for each target. Each unordered
+pair of bins (i, j) has one log-normal factor ξ for merging and one for splitting. If the clocks
+that share a factor have c arrivals in a step on average without it, they have Poisson(cξ) with it.
+
+A factor with no arrival need not be drawn. So one with c E[ξ] ≤ 1/2 is proposed at the rate
+BOOST · c E[ξ], drawn from its size-biased law, and accepted with the chance that leaves it the
+right odds of an arrival. The others are drawn outright. That keeps the law, and a step costs what
+its jumps cost. Where it would cost more than drawing every factor, `dense_step` does so.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._support.compiled import kernel
-from ..._support.running import ThreadMap
-from ..._support.streams import spawn_generators
-from ..._support.validate import Floats
+from ..._support.compiled import hot_loop, inlined
+from ..._support.validate import Floats, Ints
 from ..buckets import signed
 from ..process import Log
-from .steps import Moves, Population, apply_moves, estimate_partners, first_above
-from .tables import Tables
+from .dense_step import Scratch, dense_step, new_scratch
+from .steps import STAYS, Bounds, Moves, Population, apply_moves, may_go_on, propose, update_bounds
+from .tables import MERGE, SPLIT, Tables, split_rate
 
-_CHUNKS = 16
-_USUAL_SUPPLY = 2**21
+# 1 − exp(−BOOST · x) ≥ x up to x = 1/2, so the chance to accept is at most 1.
+_BOOST = 1.39
+# A factor serves two targets, and is drawn outright if either expects more arrivals than this.
+_BUSY = 0.25
+_FACTORS_PER_PROPOSAL = 25.0  # that cost the same time
 
 
-class NoiseSupply:
-    """Two buffers of log-normal factors: while steps use one, the other cores fill the next.
+class Noise(NamedTuple):
+    """`drawn` marks the factors of this step, and `marks` lists them, to be cleared after it.
 
-    A single step is too short to share out between threads. Each chunk of a buffer has its own
-    stream, so the thread count does not matter.
+    For each place in the buckets, `first` is the time of the earliest arrival so far, in steps,
+    and `target` is where that leads. `reached` marks the bins with an arrival.
     """
 
-    def __init__(self, sigma: float, rng: np.random.Generator, thread_map: ThreadMap) -> None:
-        self.sigma, self.thread_map = sigma, thread_map
-        self.rngs = spawn_generators(rng, _CHUNKS)
-        self.ready = self.spare = np.empty(0)
-
-    def reserve(self, per_step: int, steps: int) -> None:
-        size = max(per_step, min(per_step * steps, _USUAL_SUPPLY))
-        if size > self.ready.size:
-            self.ready, self.spare = np.empty(size), np.empty(size)
-            self.spend(lambda _: None)
-
-    def spend(self, consume: Callable[[Floats], Any]) -> Any:
-        tasks = [partial(consume, self.ready)]
-        for rng, chunk in zip(self.rngs, np.array_split(self.spare, _CHUNKS), strict=True):
-            tasks.append(partial(_draw_factors, rng, self.sigma, chunk))
-        result = self.thread_map(lambda task: task(), tasks)[0]
-        self.ready, self.spare = self.spare, self.ready
-        return result
+    sigma: float
+    factors_per_proposal: float
+    drawn: NDArray[np.bool_]
+    marks: Ints
+    first: Floats
+    target: Ints
+    reached: NDArray[np.bool_]
+    scratch: Scratch
 
 
-def factors_per_step(tables: Tables) -> int:
-    """The most that one step can use."""
-    bins, moves = tables.merge.shape
-    merging = min(moves * (moves + 1) // 2, (tables.limit + 1) ** 2 // 4)
-    return merging + (bins + 1) ** 2 // 4
+def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
+    (bins, moves), places = tables.merge.shape, population.buckets.members.size
+    return Noise(
+        sigma,
+        _FACTORS_PER_PROPOSAL,
+        drawn=np.zeros(2 * moves**2, bool),
+        marks=np.zeros(1 + moves * (moves + 1), np.int64),
+        first=np.ones(places),
+        target=np.empty(places, np.int64),
+        reached=np.zeros(bins, bool),
+        scratch=new_scratch(tables),
+    )
 
 
-@kernel
-def _draw_factors(rng: np.random.Generator, sigma: float, factors: Floats) -> None:
-    for i in range(factors.size):
-        factors[i] = sigma * rng.standard_normal()
-    for i in range(factors.size):
-        factors[i] = math.exp(factors[i])
-
-
-@kernel
+@hot_loop
 def run_noisy_steps(
     rng: np.random.Generator,
     clock: tuple[int, int, float],
     tables: Tables,
     population: Population,
+    bounds: Bounds,
+    moves: Moves,
     log: Log,
-    rates: Floats,
-    reserve: int,
-    factors: Floats,
+    noise: Noise,
 ) -> tuple[int, int, bool]:
-    """Like `run_steps`, while `factors` last. It leaves each bin's latest λ in `rates`."""
-    (step, stop, dt), (merge, split, _, _, limit) = clock, tables
-    (start, fill, _), partners = population.buckets, population.partners
-    n = population.bins.size
-    active, rows = np.empty(partners.size, np.uint32), np.empty(partners.size, np.int64)
-    running = np.empty(partners.size + fill.size)
-    slots, targets = np.empty(n, np.int64), np.empty(n, np.int64)
-    logged = used = 0
-    while step < stop and logged + n <= log[0].size and used + reserve <= factors.size:
-        estimate_partners(population)
-        found = 0
-        for m in range(partners.size):
-            if m < limit and (partners[m] > 0 or (m < fill.size and fill[m] > 0)):
-                active[found] = m
-                found += 1
-        # For i ≤ j, the bins active[i] and active[j] merge with the factor at rows[i] + j.
-        reach = found
-        for i in range(found):
-            while reach > 0 and active[i] + active[reach - 1] >= limit:
-                reach -= 1
-            rows[i] = used - i
-            used += max(reach - i, 0)
+    """Like `run_steps`."""
+    (step, stop, dt), fill = clock, population.buckets.fill
+    mean_dt = dt * math.exp(noise.sigma**2 / 2)
+    logged, work, outgrown, moved = 0, 0, False, 1
+    while step < stop and not outgrown and may_go_on(population, log, logged, work):
+        if work == 0 or (moved and not population.fixed):
+            update_bounds(tables, population, bounds)
+        expected, factors = 0.0, 0
+        for source in range(fill.size):
+            expected += fill[source] * bounds.total[source] * mean_dt
+            factors += (fill[source] > 0) * fill.size // 2
 
-        moves = 0
-        for i in range(found):
-            source = signed(active[i])
-            if source >= fill.size or fill[source] == 0:
-                continue
-            rate = 0.0
-            for k in range(source + 1):
-                rate += split[source, k] * factors[np.uint64(used + min(k, source - k))]
-                running[k] = rate
-            used += source // 2 + 1
-            end = source + 1
-            for j in range(found):
-                m = active[j]
-                if source + m >= limit:
-                    break
-                factor = factors[np.uint64(rows[j] + i if j < i else rows[i] + j)]
-                rate += merge[source, m] * partners[m] * factor
-                running[end] = rate
-                end += 1
-            rates[source] = rate
+        if expected * noise.factors_per_proposal > factors:
+            moved = dense_step(rng, dt, noise.sigma, tables, population, moves, noise.scratch)
+            work += 4 * factors
+        else:
+            hazard = rng.standard_exponential()
+            if expected <= _BUSY:  # go straight to the next step with a proposal
+                if hazard >= (stop - step) * _BOOST * expected:
+                    return stop, logged, False
+                step = min(step + int(hazard / (_BOOST * expected)), stop - 1)
+                hazard = -math.log1p(rng.random() * math.expm1(-_BOOST * expected))
+            _draw_busy_factors(rng, dt, tables, population, bounds, noise)
+            _propose_factors(rng, dt, hazard, tables, population, bounds, noise)
+            moved = _take_first_arrivals(population, moves, noise)
+            work += int(50 * expected)
 
-            left, each = signed(fill[source]), rate * dt
-            while left > 0:
-                hazard = rng.standard_exponential()
-                if hazard >= left * each:
-                    break
-                left -= min(int(hazard / each), left - 1) + 1
-                k = first_above(running, 0, end, rng.random() * rate)
-                slots[moves] = start[source] + left
-                targets[moves] = k if k <= source else source + active[k - source - 1]
-                moves += 1
+        step, work = step + 1, work + 4 * fill.size
+        logged, outgrown = apply_moves(population, moves, moved, step * dt, log, logged)
+    return step, logged, outgrown
 
-        step += 1
-        logged, outgrown = apply_moves(
-            population, Moves(slots, targets), moves, step * dt, log, logged
-        )
-        if outgrown:
-            return step, logged, True
-    return step, logged, False
+
+@hot_loop
+def _draw_busy_factors(
+    rng: np.random.Generator,
+    dt: float,
+    tables: Tables,
+    population: Population,
+    bounds: Bounds,
+    noise: Noise,
+) -> None:
+    fill, mean_dt = population.buckets.fill, dt * math.exp(noise.sigma**2 / 2)
+    for source in range(fill.size):
+        scale = fill[source] * mean_dt
+        if scale * bounds.total[source] <= _BUSY:
+            continue
+        for k in range(source + 1 if scale * bounds.splitting[source] > _BUSY else 0):
+            if scale * split_rate(tables, source, k) > _BUSY:
+                _draw(rng, dt, (SPLIT, k, source - k), False, tables, population, noise)
+        for block in range(bounds.block_weights.size):
+            if scale * bounds.block_weights[block] * tables.ceilings[block, source] > _BUSY:
+                for m in range(tables.blocks[block], tables.blocks[block + 1]):
+                    if scale * _clock(tables, population, MERGE, source, m)[2] > _BUSY:
+                        _draw(rng, dt, (MERGE, source, m), False, tables, population, noise)
+
+
+@hot_loop
+def _propose_factors(
+    rng: np.random.Generator,
+    dt: float,
+    hazard: float,
+    tables: Tables,
+    population: Population,
+    bounds: Bounds,
+    noise: Noise,
+) -> None:
+    """Walk through everyone's noise-free hazards, scaled up. Each arrival names a factor."""
+    fill, boosted_dt = population.buckets.fill, _BOOST * dt * math.exp(noise.sigma**2 / 2)
+    for source in range(fill.size):
+        length = fill[source] * bounds.total[source] * boosted_dt
+        while hazard < length:
+            k = propose(rng, tables, bounds, source, rng.random() * bounds.total[source])
+            if k != STAYS:
+                factor = (MERGE, source, k - source) if k > source else (SPLIT, k, source - k)
+                _draw(rng, dt, factor, True, tables, population, noise)
+            hazard += rng.standard_exponential()
+        hazard -= length
+
+
+@hot_loop
+def _draw(
+    rng: np.random.Generator,
+    dt: float,
+    factor: tuple[int, int, int],
+    proposed: bool,
+    tables: Tables,
+    population: Population,
+    noise: Noise,
+) -> None:
+    """Draw a factor unless this step has done so, and let the clocks that share it ring."""
+    (kind, i, j), sigma, size = factor, noise.sigma, population.partners.size
+    key = (kind * size + min(i, j)) * size + max(i, j)
+    if noise.drawn[key]:
+        return
+    noise.marks[0] += 1
+    noise.drawn[key], noise.marks[noise.marks[0]] = True, key
+    clocks = _clock(tables, population, kind, i, j), _clock(tables, population, kind, j, i)
+    fill, sides = population.buckets.fill, 1 if i == j else 2
+
+    # The clocks' hazards lie end to end, and `position` is the first arrival along them.
+    if proposed:
+        c, mean = 0.0, math.exp(sigma**2 / 2)
+        for side in range(sides):
+            c += fill[clocks[side][0]] * clocks[side][2] * dt
+        xi = math.exp(sigma * (rng.standard_normal() + sigma))
+        # This accepts if it is below 1 − exp(−cξ), and is then uniform up to there.
+        level = rng.random() * xi / mean * -math.expm1(-_BOOST * c * mean)
+        position = -math.log1p(-level) if level < 1 else math.inf
+    else:
+        xi, position = math.exp(sigma * rng.standard_normal()), rng.standard_exponential()
+
+    for side in range(sides):
+        source, target, rate = clocks[side]
+        left, each = signed(fill[source]), rate * xi * dt
+        while position < left * each:
+            skipped = min(int(position / each), left - 1)
+            left -= skipped + 1
+            slot, time = population.buckets.start[source] + left, position / each - skipped
+            if time < noise.first[slot]:
+                noise.first[slot], noise.target[slot], noise.reached[source] = time, target, True
+            position = rng.standard_exponential()
+        position -= left * each
+
+
+@inlined
+def _clock(tables: Tables, population: Population, kind: int, i: int, j: int) -> Any:
+    """The source, the target and the noise-free rate of i + j → one group, or of one group → i."""
+    if kind == SPLIT:
+        return i + j, i, split_rate(tables, i + j, i)
+    if i >= tables.merge.shape[0] or i + j >= tables.limit:
+        return 0, 0, 0.0
+    return i, i + j, tables.merge[i, j] * population.partners[j]
+
+
+@hot_loop
+def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> int:
+    """List the moves of the step, and clear its marks."""
+    (start, fill, _), moved = population.buckets, 0
+    for source in range(fill.size):
+        if noise.reached[source]:
+            noise.reached[source] = False
+            for back in range(signed(fill[source])):
+                slot = signed(start[source] + fill[source]) - 1 - back
+                if noise.first[slot] < 1:
+                    moves.slots[moved], moves.targets[moved] = slot, noise.target[slot]
+                    noise.first[slot], moved = 1.0, moved + 1
+    for mark in range(1, noise.marks[0] + 1):
+        noise.drawn[noise.marks[mark]] = False
+    noise.marks[0] = 0
+    return moved

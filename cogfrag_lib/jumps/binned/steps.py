@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.compiled import hot_loop, inlined, kernel
+from ..._support.compiled import hot_loop, inlined
 from ..._support.validate import Floats, Ints
 from ..buckets import Buckets, refile, signed
 from ..process import Log, record
@@ -236,21 +236,3 @@ def apply_moves(
     if crowded and not outgrown:
         refile(bins, start, fill, members)
     return logged, outgrown
-
-
-@kernel
-def rates_and_growth(tables: Tables, population: Population, rates: Floats) -> tuple[float, float]:
-    """Write λ of each occupied bin. Return the growth by merging that L refuses, and all of it."""
-    estimate_partners(population)
-    fill, partners = population.buckets.fill, population.partners
-    refused = allowed = 0.0
-    for source in range(fill.size):
-        rates[source] = tables.split[source, source]
-        for m in range(partners.size if fill[source] else 0):
-            rate = tables.merge[source, m] * partners[m]
-            if source + m < tables.limit:
-                rates[source] += rate
-                allowed += fill[source] * rate * m
-            else:
-                refused += fill[source] * rate * m
-    return refused, refused + allowed

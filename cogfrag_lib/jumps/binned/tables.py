@@ -1,19 +1,29 @@
 """The rates of section 3.1 between bin centres b_l = (l + 1/2) h."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import validate
+from ..._support.compiled import inlined, kernel
+from ..._support.running import call_kernel
 from ..._support.validate import Floats, Ints
 from ...models import Model, checked_rate, unchecked_rate
+from ...theory.size_law import SizeLaw, upper_limit
+from .scheme import Binned, bin_limit
+
+Background = SizeLaw | Callable[[Floats], Floats] | None
+MERGE, SPLIT = 0, 1
 
 
 class Tables(NamedTuple):
     """Everything about the rates that does not change from step to step.
 
-    merge[l, m] is a(b_l, m h), for a move up by m bins. split[l, k] is h K^f(b_l → b_k), summed
-    over k if the rates are not random. ceilings[c, l] is the largest merge[l, m] of the allowed
-    moves with blocks[c] ≤ m < blocks[c + 1]. Moves to bin `limit` or beyond are not allowed.
+    merge[l, m] is a(b_l, m h), for a move up by m bins. split[l, k] is the sum of h K^f(b_l → b_j)
+    over j ≤ k. ceilings[c, l] is the largest merge[l, m] of the allowed moves with
+    blocks[c] ≤ m < blocks[c + 1]. Moves to bin `limit` or beyond are not allowed.
     """
 
     merge: Floats
@@ -23,7 +33,47 @@ class Tables(NamedTuple):
     limit: int
 
 
-def build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> Tables:
+@inlined
+def split_rate(tables: Tables, source: int, target: int) -> float:
+    return tables.split[source, target] - (tables.split[source, target - 1] if target else 0.0)
+
+
+class Rates:
+    """A model on the bins. Replicas share its tables."""
+
+    def __init__(self, model: Model, method: Binned, background: Background) -> None:
+        self.model, self.method, self.background = model, method, background
+        self.limit = bin_limit(method)
+        self._latest: tuple[Tables, Floats] | None = None
+
+    def tabulate(self, bins: int) -> tuple[Tables, Floats]:
+        """The tables for so many bins, and the partners in any background."""
+        if (latest := self._latest) and len(latest[0].merge) == bins:
+            return latest
+        h, moves = float(self.method.h), bins + 1
+        if self.method.L is None and isinstance(self.background, SizeLaw):
+            moves = max(moves, int(upper_limit(self.background, share=1e-10) / h))
+        validate.fits_in_memory(
+            8 * (bins * (bins + moves) + (4 * moves**2 if self.model.sigma else 0)),
+            f"the rates between {bins:,} bins",
+            "raise h, lower L, or use cf.Exact()",
+        )
+        partners, gains = np.zeros(moves), h * np.arange(1, moves)
+        if self.background is not None:
+            partners[1:] = h * background_density(self.model, self.background, gains)
+        self._latest = latest = _build_tables(self.model, h, bins, moves, self.limit), partners
+        return latest
+
+
+def background_density(model: Model, background: Background, sizes: Floats) -> Floats:
+    if isinstance(background, SizeLaw):
+        return model.mass / background.mass * background.size_density(sizes)
+    if not callable(background):
+        raise TypeError(f"background must be a law or a function f(x), not {background!r}")
+    return validate.sizes("background", background(sizes), allow_zero=True) * np.ones(sizes.size)
+
+
+def _build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> Tables:
     centres, steps = (np.arange(bins) + 0.5) * h, np.arange(1, moves)
     blocks = np.unique(np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2).round().astype(int))
     merge, split = np.zeros((bins, moves)), np.zeros((bins, bins))
@@ -43,6 +93,37 @@ def build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> T
     # The paper's sum includes k = l, a split that stays in the bin, if b(s, 0) has a value.
     in_place = unchecked_rate("fragmentation", model.fragmentation, centres, np.zeros(bins))
     np.fill_diagonal(split, h * np.where(np.isfinite(in_place) & (in_place > 0), in_place, 0))
-    if not model.sigma:
-        np.cumsum(split, axis=1, out=split)
+    np.cumsum(split, axis=1, out=split)
     return Tables(merge, split, blocks, ceilings, limit)
+
+
+def with_factors(plain: Tables, factors: Floats, sigma: float, rng: np.random.Generator) -> Tables:
+    """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
+    merge, split = np.zeros_like(plain.merge), np.zeros_like(plain.split)
+    call_kernel(_multiply, rng, sigma, factors, plain, merge, split)
+    ceilings = np.maximum.reduceat(merge, plain.blocks[:-1], axis=1).T.copy()
+    return plain._replace(merge=merge, split=split, ceilings=ceilings)
+
+
+@kernel
+def _multiply(
+    rng: np.random.Generator,
+    sigma: float,
+    factors: Floats,
+    plain: Tables,
+    merge: Floats,
+    split: Floats,
+) -> None:
+    def factor(kind: int, i: int, j: int) -> float:
+        low, high = min(i, j), max(i, j)
+        if factors[kind, low, high] == 0:
+            factors[kind, low, high] = math.exp(sigma * rng.standard_normal())
+        return factors[kind, low, high]
+
+    for source in range(len(merge)):
+        for m in range(1, min(merge.shape[1], plain.limit - source)):
+            merge[source, m] = plain.merge[source, m] * factor(MERGE, source, m)
+        total = 0.0
+        for k in range(source + 1):
+            total += split_rate(plain, source, k) * factor(SPLIT, k, source - k)
+            split[source, k] = total

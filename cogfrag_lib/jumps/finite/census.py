@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support import validate
+from ..._support.results import OverTime
 from ..._support.validate import Floats
 from ...models import Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Census:
+class Census(OverTime):
     """All the groups of a finite population at the saved times.
 
     Attributes

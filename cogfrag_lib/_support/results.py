@@ -1,0 +1,83 @@
+"""What all results share: they draw, tabulate and pickle."""
+
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+import cloudpickle
+
+from . import validate
+from .validate import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """Something that a person would look at."""
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the result, with error bars where it has any, and return the labelled Axes."""
+        return draw(self, ax, **options)
+
+    def to_dataframe(self) -> Any:
+        """The result as a pandas DataFrame, with one row for each lag, bin, time, size or law."""
+        return validate.optional_module("pandas", "data").DataFrame(self._columns())
+
+    def _columns(self) -> Any:
+        raise NotImplementedError
+
+
+class OverTime(Result):
+    """A result with moments at its saved times."""
+
+    times: Floats
+
+    def moment(self, k: float) -> Floats:
+        raise NotImplementedError
+
+    def _error_if_any(self, k: float) -> Floats | None:
+        return None
+
+    def _columns(self) -> dict[str, Floats]:
+        columns, mass = {"time": self.times}, self.moment(1)
+        for name, k in [("mean", 2), ("mean_square", 3)]:
+            columns[name] = self.moment(k) / mass
+            if (error := self._error_if_any(k)) is not None:
+                columns[f"{name}_error"] = error / mass
+        return columns
+
+
+@singledispatch
+def draw(result: Any, ax: "Axes | None", **options: Any) -> "Axes":
+    """The plotting modules register each kind of result, so that no method imports them."""
+    raise NotImplementedError
+
+
+class HoldsFunctions:
+    """Pickles although its attributes may be lambdas or local functions."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: _ByValue(v) if callable(v) else v for name, v in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = value.function if isinstance(value, _ByValue) else value
+
+
+class _ByValue:
+    def __init__(self, function: Any) -> None:
+        self.function = function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (cloudpickle.dumps(self.function),)
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.function  # so that a copy still equals its original
+
+
+def text_table(rows: list[list[str]]) -> str:
+    """The first column is aligned on the left, and the others on the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )

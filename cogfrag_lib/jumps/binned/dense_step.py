@@ -1,0 +1,105 @@
+"""A step with random rates that draws every factor that some individual could meet."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.compiled import hot_loop
+from ..._support.validate import Floats, Ints
+from ..buckets import Indices, signed
+from .steps import Moves, Population, first_above
+from .tables import Tables
+
+
+class Scratch(NamedTuple):
+    """For i ≤ j, the bins active[i] and active[j] merge with the factor merging[rows[i] + j]."""
+
+    active: Indices
+    rows: Ints
+    merging: Floats
+    splitting: Floats
+    running: Floats
+
+
+def new_scratch(tables: Tables) -> Scratch:
+    bins, moves = tables.merge.shape
+    pairs = min(moves * (moves + 1) // 2, (tables.limit + 1) ** 2 // 4)
+    indices = (np.empty(moves, np.uint32), np.empty(moves, np.int64))
+    return Scratch(*indices, np.empty(pairs), np.empty(bins), np.empty(moves + bins))
+
+
+@hot_loop
+def dense_step(
+    rng: np.random.Generator,
+    dt: float,
+    sigma: float,
+    tables: Tables,
+    population: Population,
+    moves: Moves,
+    scratch: Scratch,
+) -> int:
+    """List the moves of one step, and return their number."""
+    (start, fill, _), (active, _, _, _, running) = population.buckets, scratch
+    found, moved = _draw_merging(rng, sigma, tables.limit, population, scratch), 0
+    for i in range(found):
+        source = signed(active[i])
+        if source >= fill.size or fill[source] == 0:
+            continue
+        _fill(rng, sigma, scratch.splitting, source // 2 + 1)
+        end = _sum_rates(tables, population.partners, scratch, i, found)
+        left, rate = signed(fill[source]), running[end - 1]
+        hazard = rng.standard_exponential()
+        while hazard < left * rate * dt:
+            left -= min(int(hazard / (rate * dt)), left - 1) + 1
+            k = first_above(running, 0, end, rng.random() * rate)
+            moves.slots[moved] = start[source] + left
+            moves.targets[moved] = k if k <= source else source + active[k - source - 1]
+            moved, hazard = moved + 1, rng.standard_exponential()
+    return moved
+
+
+@hot_loop
+def _draw_merging(
+    rng: np.random.Generator, sigma: float, limit: int, population: Population, scratch: Scratch
+) -> int:
+    """List the bins that hold individuals or offer partners, and draw a factor for each pair."""
+    partners, fill, active, found = population.partners, population.buckets.fill, scratch.active, 0
+    for m in range(min(partners.size, limit)):
+        if partners[m] > 0 or (m < fill.size and fill[m] > 0):
+            active[found] = m
+            found += 1
+    reach, pairs = found, 0
+    for i in range(found):
+        while reach > 0 and active[i] + active[reach - 1] >= limit:
+            reach -= 1
+        scratch.rows[i] = pairs - i
+        pairs += max(reach - i, 0)
+    _fill(rng, sigma, scratch.merging, pairs)
+    return found
+
+
+@hot_loop
+def _sum_rates(tables: Tables, partners: Floats, scratch: Scratch, i: int, found: int) -> int:
+    """The running sums of the rates from active[i], splits first. Return their number."""
+    active, rows, merging, splitting, running = scratch
+    source, rate, below = signed(active[i]), 0.0, 0.0
+    for k in range(source + 1):
+        rate += (tables.split[source, k] - below) * splitting[np.uint64(min(k, source - k))]
+        running[k], below = rate, tables.split[source, k]
+    for j in range(found):
+        m = active[j]
+        if source + m >= tables.limit:
+            return source + 1 + j
+        factor = merging[np.uint64(rows[j] + i if j < i else rows[i] + j)]
+        rate += tables.merge[source, m] * partners[m] * factor
+        running[source + 1 + j] = rate
+    return source + 1 + found
+
+
+@hot_loop
+def _fill(rng: np.random.Generator, sigma: float, factors: Floats, number: int) -> None:
+    for i in range(number):
+        factors[i] = sigma * rng.standard_normal()
+    for i in range(number):
+        factors[i] = math.exp(factors[i])

@@ -1,0 +1,127 @@
+"""The set-up that `simulate` shares with the statistics that accumulate during a run."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._support import validate
+from .._support.running import progress, thread_count, thread_map
+from .._support.streams import Seed, spawn_generators, spawn_seeds
+from .._support.validate import Floats
+from ..models import Model, checked_model
+from ..theory.initial import initial_sizes, population_size
+from ..theory.size_law import SizeLaw
+from .binned.distortion import warn_if_distorted
+from .binned.process import BinnedProcess
+from .binned.scheme import Binned, steps_in
+from .binned.tables import Background, Rates
+from .exact.majorants import Majorants
+from .exact.scheme import EventProcess, Exact
+from .process import Distortion, EvenTimes, Jumps, Process
+
+T = TypeVar("T")
+_BYTES_PER_INDIVIDUAL = 150
+_MOST_INDIVIDUALS = 800_000_000  # the buckets use 32-bit indices
+
+
+class Experiment:
+    """Checked settings, which can be run for any observer of the jumps."""
+
+    def __init__(
+        self,
+        model: Model,
+        t_end: float,
+        n: int | None,
+        initial: Any,
+        method: Exact | Binned | None,
+        background: Background,
+        replicas: int | None,
+    ) -> None:
+        self.model, self.t_end = checked_model(model), validate.positive("t_end", t_end)
+        self.method = Exact() if method is None else method
+        if not isinstance(self.method, Exact | Binned):
+            raise TypeError(f"method must be cf.Exact() or cf.Binned(...), not {method!r}")
+        self.cutoff = self.method.L if isinstance(self.method, Binned) else None
+        if not isinstance(background, SizeLaw | None) and not (
+            callable(background) and self.cutoff
+        ):
+            raise TypeError(
+                "background must be a law such as cf.equilibrium(model), or a function f(x) "
+                f"for cf.Binned with a cut-off, not {background!r}"
+            )
+        self.initial, self.background = initial, background
+        self.n = population_size(initial, n, default=10_000)
+        self.replicas = 1 if replicas is None else validate.count("replicas", replicas)
+        self.needs_memory(0, f"n = {self.n:,}", "lower n")
+        if self.n > _MOST_INDIVIDUALS:
+            raise ValueError(f"n must be at most {_MOST_INDIVIDUALS:,}, not {self.n:,}")
+
+    def needs_memory(self, extra: float, what: str, remedy: str) -> None:
+        running = _BYTES_PER_INDIVIDUAL * self.n * min(self.replicas, thread_count())
+        validate.fits_in_memory(running + extra + 2000 * self.replicas, what, remedy)
+
+    def run(self, observe: Callable[[Process, Iterator[Jumps]], T], seed: Seed) -> list[T]:
+        """Observe each replica. `observe` must keep no state, because `Exact` may start again."""
+        seeds, reached = spawn_seeds(seed, self.replicas), np.zeros(self.replicas)
+        abandoned = threading.Event()
+
+        def batches(process: Process, index: int) -> Iterator[Jumps]:
+            reached[index] = 0.0
+            yield process.batch(0, 0.0)
+            while reached[index] < self.t_end:
+                if abandoned.is_set():
+                    raise CancelledError
+                jumps = process.advance()
+                reached[index] = jumps.until
+                report(reached.mean())
+                yield jumps
+
+        def attempt(index: int, rates: Any) -> tuple[T, Distortion]:
+            start_rng, rng = spawn_generators(seeds[index], 2)
+            process = start(rates, self._initial_sizes(start_rng), rng)
+            return observe(process, batches(process, index)), process.distortion
+
+        # The rates are prepared once, for all the replicas.
+        start: Any
+        if isinstance(self.method, Binned):
+            start = partial(BinnedProcess, t_end=self.t_end)
+            replica: Any = partial(attempt, rates=Rates(self.model, self.method, self.background))
+        else:
+            law = self.background if isinstance(self.background, SizeLaw) else None
+            start, majorants = EventProcess, Majorants(self.model, self.t_end, law)
+
+            def replica(index: int) -> Any:
+                return majorants.until_bounded(partial(attempt, index))
+
+        with progress(self.t_end, "simulating") as report, thread_map() as in_parallel:
+            try:
+                results, distortions = zip(*in_parallel(replica, range(len(seeds))), strict=True)
+            finally:
+                abandoned.set()  # after Ctrl-C, the other cores must stop too
+        if isinstance(self.method, Binned):
+            warn_if_distorted(self.method, Distortion(*np.mean(distortions, axis=0)))
+        return list(results)
+
+    def even_times(self, start: float, name: str, step: float) -> EvenTimes:
+        """Times to look at the run, which must fall on the steps of `Binned`."""
+        step = validate.positive(name, step)
+        if isinstance(self.method, Binned):
+            steps_in(self.method, name, step)
+        return EvenTimes(start, step, self.t_end)
+
+    def _initial_sizes(self, rng: np.random.Generator) -> Floats:
+        if self.initial is not None:
+            return initial_sizes(self.initial, self.n, rng)
+        cutoff = self.cutoff or np.inf
+        if not isinstance(self.background, SizeLaw):
+            return min(30, cutoff) * (1 - rng.random(self.n))
+        if self.cutoff and self.background.cdf(cutoff) < 0.01:
+            raise ValueError(f"L must hold some of the background {self.background}, not {cutoff}")
+        sizes = self.background.sample(self.n, rng)
+        while (beyond := sizes > cutoff).any():
+            sizes[beyond] = self.background.sample(beyond.sum(), rng)
+        return sizes
