@@ -1,6 +1,5 @@
 """The speed of the SDE integrator and the lattice walk."""
 
-import contextlib
 import math
 import time
 
@@ -8,18 +7,9 @@ import numba
 import numpy as np
 
 import cogfrag_lib as cf
-from benchmarks.timing import best_seconds, report
+from benchmarks.timing import best_seconds, report, threads
 
 LOGISTIC = cf.logistic_sde()
-
-
-@contextlib.contextmanager
-def threads(number):
-    usual, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, number
-    try:
-        yield
-    finally:
-        numba.config.NUMBA_NUM_THREADS = usual
 
 
 @numba.njit

@@ -7,12 +7,13 @@ import sys
 import threading
 import time
 import tracemalloc
+from functools import partial
 
 import numba
 import numpy as np
 
 import cogfrag_lib as cf
-from benchmarks.timing import best_seconds, report
+from benchmarks.timing import best_seconds, report, threads
 from tests.literal_scheme import literal_scheme
 
 NIWA = cf.niwa()
@@ -27,13 +28,6 @@ def birth_death(rng, events):
         t += rng.exponential(1 / (birth + death))
         x += 1 if rng.random() * (birth + death) < birth else -1
     return t, x
-
-
-@numba.njit
-def draw_log_normals(rng, out, repeats):
-    for _ in range(repeats):
-        for i in range(out.size):
-            out[i] = rng.lognormal(0.0, 1.0)
 
 
 def exact_job(model, n, t_end):
@@ -94,17 +88,36 @@ def exact_memory():
 
 
 def random_rates():
-    rng, steps = np.random.default_rng(1), 500
-    # Below the cut-off, 600 bins make 300 · 301 unordered pairs for a, and as many for b.
-    factors = np.empty(2 * 300 * 301)
-    method, model = cf.Binned(dt=1e-3), cf.niwa(sigma=1)
-    plain, ours = best_seconds(
-        lambda: draw_log_normals(rng, factors, steps),
-        lambda: cf.simulate(model, steps * method.dt, 20_000, method=method, seed=1),
+    plain, noisy = best_seconds(
+        *(
+            partial(cf.simulate, cf.niwa(sigma=s), 20, 1000, method=cf.Binned(), seed=1)
+            for s in (0, 1)
+        )
     )
-    detail = f"{1e3 * ours / steps:.2f} ms against {1e3 * plain / steps:.2f} ms"
-    name = "Random-rate step on all cores, against drawing its log-normals on one"
-    report(name, ours / plain, at_most=1.5, detail=detail)
+    name = "`Binned` with σ = 1 against no noise, Ñ = 1,000, dt = 0.01"
+    report(name, noisy / plain, at_most=8, detail=f"{noisy:.3f} s against {plain:.3f} s")
+
+    model, seconds = cf.niwa(sigma=5), {}
+    for dt in 10.0 ** -np.arange(3, 16):
+        chain = cf.BinnedChain(model, method := cf.Binned(dt=dt))
+        shares = chain.equilibrium()
+        t_end = 100 * dt / (shares @ chain.jumps(shares).sum(axis=1))
+        start = time.perf_counter()
+        cf.simulate(model, t_end, 10_000, method=method, seed=1)
+        seconds[dt] = time.perf_counter() - start
+    slowest = max(seconds, key=seconds.get)
+    name = "σ = 5, 100 jumps each for Ñ = 10⁴: slowest dt from 10⁻³ to 10⁻¹⁵"
+    report(name, seconds[slowest], at_most=10, unit=" s", detail=f"at dt = {slowest:g}")
+
+
+def replicas():
+    def on(number):
+        with threads(number):
+            cf.simulate(NIWA, 100, 10_000, replicas=8, seed=1)
+
+    one, two = best_seconds(lambda: on(1), lambda: on(2))
+    detail = f"{two:.2f} s against {one:.2f} s"
+    report("Replicas, two cores against one", one / two, at_least=1.7, detail=detail)
 
 
 def new_process():
@@ -123,6 +136,7 @@ def ctrl_c():
         lambda t: cf.simulate(NIWA, t, 10**6),
         lambda t: cf.simulate(NIWA, t, method=cf.Binned()),
         lambda t: cf.simulate(cf.niwa(sigma=1), t, method=cf.Binned()),
+        lambda t: cf.simulate(NIWA, t, replicas=4),
         lambda t: cf.marcus_lushnikov(NIWA, t, np.ones(1000)),
         lambda t: cf.simulate_sde(cf.niwa_sde(), t, 1000),
         lambda t: cf.simulate_sde(cf.logistic_sde(), t, 1000, method=cf.LatticeWalk()),
@@ -136,7 +150,7 @@ def ctrl_c():
         with contextlib.suppress(KeyboardInterrupt):
             call(1e6)
         delays.append(time.perf_counter() - start - 1)
-    report("Longest wait after Ctrl-C, of six kinds of run", max(delays), at_most=1, unit=" s")
+    report("Longest wait after Ctrl-C, of seven kinds of run", max(delays), at_most=1, unit=" s")
 
 
 def solver():
@@ -144,4 +158,13 @@ def solver():
     report("`solve`, Niwa's model to t = 20", seconds, at_most=5, unit=" s")
 
 
-BENCHMARKS = [ctrl_c, solver, figure_one, exact_events, exact_memory, random_rates, new_process]
+BENCHMARKS = [
+    ctrl_c,
+    solver,
+    figure_one,
+    exact_events,
+    exact_memory,
+    random_rates,
+    replicas,
+    new_process,
+]

@@ -1,6 +1,18 @@
 """Timing and reporting that all benchmarks share."""
 
+import contextlib
 import time
+
+import numba
+
+
+@contextlib.contextmanager
+def threads(number):
+    usual, numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_NUM_THREADS, number
+    try:
+        yield
+    finally:
+        numba.config.NUMBA_NUM_THREADS = usual
 
 
 def best_seconds(*functions, repeats=5):

@@ -63,6 +63,24 @@ def test_poor_bounds_keep_the_law(seed):
     assert_mean(run.sizes[0] == 8.5, 1 - np.exp(-0.5))
 
 
+def test_a_large_population_follows_the_chain_in_time_and_to_its_rest(seed):
+    model, method = cf.Model(rate_b, rate_b, 1.5), cf.Binned(h=1, dt=0.5, L=6)
+    chain, shares = cf.BinnedChain(model, method), np.eye(6)[4]
+    for _ in range(3):
+        shares = shares @ chain.transitions(shares)
+    options = {"initial": 4.5, "method": method, "save_at": [1.5, 30], "replicas": 30}
+    runs = cf.simulate(model, 30, 20_000, **options, seed=seed)
+    found = [np.mean(run.sizes[:, :, None] == chain.sizes, axis=1) for run in runs]
+    assert_mean(found, [shares, chain.equilibrium()])
+
+
+def test_the_cutoff_loss_is_the_share_of_the_growth_that_is_refused():
+    # From the lowest of three bins, mergers add 1, 2 or 3 equally often, and the last is refused.
+    options = {"initial": 0.5, "method": cf.Binned(h=1, L=3), "background": np.ones_like}
+    run = cf.simulate(cf.niwa(p=0, q=1e-12), 1, 10, **options, seed=1)
+    assert run.cutoff_loss == pytest.approx(3 / 6)
+
+
 def test_first_order_in_dt(seed):
     # Under pure splitting E[X] decays as exp(−t/3).
     steps, start, errors = np.array([0.4, 0.2, 0.1]), np.full(1_000_000, 20.0), []

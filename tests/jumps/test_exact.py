@@ -34,6 +34,21 @@ def test_a_background_keeps_the_equilibrium_and_the_rate_3(seed):
     assert abs(run.jumps - 600_000) < stats.norm.isf(LEVEL / 2) * math.sqrt(600_000)
 
 
+@pytest.mark.parametrize("model", [cf.niwa(q=0), cf.Model(None, lambda s, r: 2 / (s + r))], ids=str)
+def test_a_split_keeps_a_share_with_the_density_2y(model, seed):
+    # Each split multiplies X^k by 2/(k + 2) on average, and they come at the rate 1.
+    sizes = cf.simulate(model, 1, 1_000_000, initial=1.0, seed=seed).sizes[0]
+    k = np.array([0.5, 1, 4])
+    assert_mean(sizes[:, None] ** k, np.exp(-k / (k + 2)))
+
+
+def test_a_background_adds_its_own_moments(seed):
+    # Without splits the gains are a compound Poisson sum, with the cumulants q m_k t.
+    run = cf.simulate(cf.niwa(p=0), 5, 1_000_000, initial=1.0, background=LAW, seed=seed)
+    gains = run.sizes[0] - 1
+    assert_mean(np.transpose([gains, (gains - 10) ** 2]), [10, 60])
+
+
 def test_singular_splitting_rate(seed):
     # With b = (s r)^(−1/2), a group splits at the rate π/2, and E[X] decays at the rate π/8.
     model = cf.Model(None, lambda s, r: 1 / math.sqrt(s * r))

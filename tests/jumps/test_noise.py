@@ -167,6 +167,12 @@ def test_the_chain_keeps_everyone_and_rests_at_its_equilibrium(sigma, log_dt, ex
     assert shares @ jumps == pytest.approx(shares * jumps.sum(axis=1), rel=1e-5, abs=0)
 
 
+def test_no_factor_is_accepted_with_a_chance_above_1():
+    # The chance is largest for a small factor, and grows with the arrivals that are expected.
+    most_expected = 2 * noisy_steps._BUSY
+    assert most_expected <= -np.expm1(-noisy_steps._BOOST * most_expected)
+
+
 def test_bad_settings():
     for noise_time, message in [(0.015, "multiple of dt"), (0.001, "multiple"), (0, "than 0")]:
         with pytest.raises(ValueError, match=f"noise_time must.*{message}"):

@@ -64,8 +64,12 @@ def test_replicas_warn_once_and_keep_what_all_saved():
         cf.simulate(cf.niwa(), 5, 99, method=cf.Binned(dt=0.5, L=90, h=0.5), replicas=4, seed=1)
     assert len(caught) == 1
     with pytest.raises(cf.RunawayError, match="gelation") as failed:
-        cf.simulate(cf.niwa(alpha=3), 2, 99, initial=1.0, save_at=[0, 2], replicas=3, seed=1)
-    assert [run.sizes.shape for run in failed.value.partial] == [(1, 99)] * 3
+        times = np.linspace(0, 2, 2001)  # so close that each run saves a different number
+        cf.simulate(
+            cf.niwa(0, 0.25, alpha=2), 2, 99, initial=1.0, save_at=times, replicas=3, seed=1
+        )
+    partial = failed.value.partial
+    assert [run.sizes.shape for run in partial] == [(partial.times.size, 99)] * 3
 
 
 def test_equal_models_may_be_built_in_a_loop():

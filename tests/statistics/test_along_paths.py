@@ -3,9 +3,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 from scipy.integrate import quad
 
 import cogfrag_lib as cf
+from cogfrag_lib.statistics.error_bars import jackknife
 from tests.statistical import assert_within_errors, seeds
 
 NIWA = cf.niwa()
@@ -38,6 +42,24 @@ def test_error_of_the_rate_is_calibrated(seed):
     assert np.std([(fit.rate - 1 / 3) / fit.rate_error for fit in fits]) == pytest.approx(
         1.2, abs=0.65
     )
+
+
+@given(st.lists(st.floats(-9, 9), min_size=2, max_size=20))
+def test_the_jackknife_of_a_mean_is_its_standard_error(values):
+    mean, error = jackknife(lambda sums: sums[0] / sums[1], np.array([[x, 1] for x in values]))
+    assert (mean, error) == pytest.approx((np.mean(values), stats.sem(values)), abs=1e-7)
+
+
+def test_size_changes_over_a_long_lag(seed):
+    # In equilibrium X₀ and X₁ have the variance 36 and the correlation exp(−1/3).
+    options = {"lag": 1, "background": LAW, "replicas": 30, "seed": seed}
+    whole = cf.size_changes(NIWA, 21, 2000, bins=[0, 1e9], **options)
+    assert_within_errors(whole.variance, whole.variance_error, -72 * np.expm1(-1 / 3), 30)
+    # From size 0, the eigenfunctions x − 6 and x² − 24x + 72 decay at the rates 1/3 and 1/2.
+    small = cf.size_changes(NIWA, 201, 2000, bins=[0, 0.02], **options)
+    mean = 6 - 6 * np.exp(-1 / 3)
+    square = 24 * mean - 72 + 72 * np.exp(-1 / 2)
+    assert_within_errors(small.variance, small.variance_error, square - mean**2, 30)
 
 
 def test_three_occupation_times(seed):

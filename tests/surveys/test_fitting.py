@@ -127,6 +127,12 @@ def test_the_balance_is_that_of_the_model_with_the_same_crowding(law, family):
     assert fit.experienced_size == pytest.approx(crowding, rel=0.01)
 
 
+@pytest.mark.parametrize(("law", "parameters"), [("geometric", 1), ("power-cutoff", 2)])
+def test_aic_charges_two_for_each_parameter(law, parameters):
+    fit = cf.fit([1, 1, 2, 3, 8, 20], law)
+    assert fit.aic == pytest.approx(2 * parameters - 2 * np.log(fit.pmf([1, 1, 2, 3, 8, 20])).sum())
+
+
 def test_a_smallest_observable_size():
     with pytest.warns(cf.SurveyWarning, match="2 groups below smallest = 3"):
         fit = cf.fit([1, 2, 3, 5, 10], "geometric", smallest=3)

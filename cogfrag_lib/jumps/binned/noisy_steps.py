@@ -76,14 +76,15 @@ def run_noisy_steps(
     """Like `run_steps`."""
     (step, stop, dt), fill = clock, population.buckets.fill
     mean_dt = dt * math.exp(noise.sigma**2 / 2)
-    logged, work, outgrown, moved = 0, 0, False, 1
+    logged, work, outgrown, moved, expected, factors = 0, 0, False, 0, 0.0, 0
     while step < stop and not outgrown and may_go_on(population, log, logged, work):
-        if work == 0 or (moved and not population.fixed):
-            update_bounds(tables, population, bounds)
-        expected, factors = 0.0, 0
-        for source in range(fill.size):
-            expected += fill[source] * bounds.total[source] * mean_dt
-            factors += (fill[source] > 0) * fill.size // 2
+        if work == 0 or moved:
+            if work == 0 or not population.fixed:
+                update_bounds(tables, population, bounds)
+            expected, factors = 0.0, 0  # arrivals, at most; and what a dense step would draw
+            for source in range(fill.size):
+                expected += fill[source] * bounds.total[source] * mean_dt
+                factors += (fill[source] > 0) * (fill.size // 2)
 
         if expected * noise.factors_per_proposal > factors:
             moved = dense_step(rng, dt, noise.sigma, tables, population, moves, noise.scratch)
@@ -95,7 +96,8 @@ def run_noisy_steps(
                     return stop, logged, False
                 step = min(step + int(hazard / (_BOOST * expected)), stop - 1)
                 hazard = -math.log1p(rng.random() * math.expm1(-_BOOST * expected))
-            _draw_busy_factors(rng, dt, tables, population, bounds, noise)
+            else:
+                _draw_busy_factors(rng, dt, tables, population, bounds, noise)
             _propose_factors(rng, dt, hazard, tables, population, bounds, noise)
             moved = _take_first_arrivals(population, moves, noise)
             work += int(50 * expected)

@@ -69,9 +69,9 @@ def run_steps(
 ) -> tuple[int, int, bool]:
     """Return the next step, the jumps logged, and whether someone has left the tables."""
     (first, stop, dt), (start, fill, _) = clock, population.buckets
-    step, logged, work, outgrown = first, 0, 0, False
+    step, logged, work, moved, outgrown = first, 0, 0, 0, False
     while step < stop and not outgrown and may_go_on(population, log, logged, work):
-        if step == first or not population.fixed:
+        if step == first or (moved and not population.fixed):
             update_bounds(tables, population, bounds)
 
         # Lay everyone's hazards end to end, and walk from one proposed arrival to the next.
