@@ -16,6 +16,7 @@ parts:
       - file: chapters/appendix/your-data
   - caption: Reference
     chapters:
+      - file: chapters/appendix/notation
       - file: chapters/appendix/api
       - file: chapters/appendix/performance
       - file: chapters/appendix/contributing

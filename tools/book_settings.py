@@ -1,4 +1,4 @@
-"""A Sphinx extension for the settings that come from the environment.
+"""A Sphinx extension that folds the checks, and reads the settings from the environment.
 
 BOOK_REPOSITORY, the https address of the project on GitHub, adds the Binder and Colab buttons.
 BOOK_EXECUTE=off builds from the stored outputs.
@@ -7,6 +7,8 @@ BOOK_EXECUTE=off builds from the stored outputs.
 import os
 import re
 from typing import Any
+
+from docutils import nodes
 
 # `notebooks.py publish` fills in the address, and the workflow pushes the result to this branch.
 LAUNCH_BRANCH = "launch"
@@ -40,7 +42,21 @@ def drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], tree
     scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
 
 
+def fold_checks(app: Any, tree: Any, page: str) -> None:
+    """Name the fold of each cell tagged `checks` by its own output, and show the table first."""
+    for cell in tree.findall(nodes.container):
+        if "tag_checks" in cell["classes"]:
+            (fold,) = cell.children
+            passed = len(re.findall(r" pass$", fold.children[-1].astext(), re.MULTILINE))
+            if not passed:
+                raise ValueError(f"a cell of {page} is tagged 'checks' and shows none")
+            summary = f"{passed} check{'s' * (passed > 1)} passed"
+            fold["prompt_show"] = fold["prompt_hide"] = summary
+            fold.children.reverse()
+
+
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)
+    app.connect("doctree-resolved", fold_checks)
     app.connect("html-page-context", drop_thebe, priority=900)
     return {"parallel_read_safe": True}

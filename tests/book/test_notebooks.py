@@ -2,6 +2,7 @@
 
 import json
 import re
+import statistics
 from pathlib import Path
 
 import pytest
@@ -55,9 +56,18 @@ def test_every_figure_has_a_caption_alt_text_and_a_check(path):
             options = cell["metadata"]["mystnb"]
             assert options["figure"]["caption"] and options["image"]["alt"]
             unchecked = options["figure"]["name"]
-        elif re.search(r"cf\.verify\(|check_panels\(", cell["source"]):
+        elif "checks" in cell["metadata"].get("tags", []) or "cf.verify(" in cell["source"]:
             unchecked = None
     assert unchecked is None
+
+
+@each_notebook
+def test_visible_cells_are_short(path):
+    lengths = [
+        len(c["source"].splitlines()) for c in code_cells(path) if not c["metadata"].get("tags")
+    ]
+    assert statistics.median(lengths) <= 12
+    assert max(lengths) <= (30 if path.stem == "algorithm" else 16)  # the plain scheme is there
 
 
 def test_the_api_page_lists_every_public_name():

@@ -127,6 +127,19 @@ def test_sliders_change_their_plots(visit):
     assert moved >= 4
 
 
+def test_checks_are_folded_behind_their_count(visit):
+    with visit("chapters/sdes.html") as page:
+        folds = page.locator(".tag_checks details").all()
+        assert len(folds) > 10
+        for fold in folds:
+            table = fold.locator(".cell_output")
+            assert not table.is_visible()
+            count, *words = fold.locator("summary").inner_text().split()
+            fold.locator("summary").click()
+            rows = table.inner_text().strip().splitlines()[1:]
+            assert (int(count), words[-1]) == (len(rows), "passed")
+
+
 def test_launch_buttons_appear_only_with_an_address(site, tmp_path):
     page = "chapters/sdes.html"
     assert "mybinder.org" not in (site / page).read_text(encoding="utf-8")
