@@ -12,12 +12,29 @@ jobs:
   test:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
       - run: make test
+
+  library:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    env:
+      OPENBLAS_NUM_THREADS: "1"
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: python -m pip install -r requirements.txt -e .
+      - run: python -m pytest -n 2 --ignore=tests/book tests cogfrag_lib
 
   publish:
     if: github.event_name == 'push'
@@ -34,14 +51,14 @@ jobs:
     env:
       BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
       - name: Write the repository's address into the notebooks, and build
         run: |
-          make .venv/kernels
+          make .venv/installed
           .venv/bin/python tools/notebooks.py publish
           make book
       - name: Push the branch that the Binder and Colab buttons open
@@ -50,8 +67,8 @@ jobs:
           git config user.email "github-actions[bot]@users.noreply.github.com"
           git commit --all --message "Name the repository for Colab"
           git push --force origin HEAD:refs/heads/launch
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
