@@ -1,5 +1,4 @@
 PYTHON ?= $(shell command -v python3)
-SOURCES := $(shell find cogfrag_lib -name '*.py')
 
 # Notebooks start their kernel as plain `python`.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
@@ -8,26 +7,26 @@ export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: book test lab refresh paper bench package-test
 
-book: .venv/kernels
+book: .venv/installed
 	.venv/bin/jupyter-book build . --all -W --keep-going -n
 	test -s _build/html/chapters/index.html
 
-test: .venv/kernels
+test: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib
 
-lab: .venv/kernels
+lab: .venv/installed
 	.venv/bin/jupyter lab chapters $(if $(filter 0,$(shell id -u)),--allow-root)
 
-refresh paper: .venv/kernels
+refresh paper: .venv/installed
 	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS)
 
-package-test: .venv/kernels
+package-test: .venv/installed
 	.venv/bin/python tools/check_package.py
 
-bench: .venv/kernels .venv-peers/installed
+bench: .venv/installed .venv-peers/installed
 	.venv/bin/python -m benchmarks
 	NUMBA_NUM_THREADS=1 $(if $(shell command -v taskset),taskset -c 0) .venv-peers/bin/python -m benchmarks peers
 
@@ -39,9 +38,4 @@ bench: .venv/kernels .venv-peers/installed
 .venv-peers/installed: benchmarks/requirements-peers.txt pyproject.toml
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet -c requirements.txt -r $< -e .
-	touch $@
-
-# Numba's cache does not notice a change to a function that a kernel in another file calls.
-.venv/kernels: .venv/installed $(SOURCES)
-	find cogfrag_lib -name '*.nb[ic]' -delete
 	touch $@

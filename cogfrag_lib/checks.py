@@ -161,8 +161,11 @@ def _rounded(value: float, margin: float) -> str:
     """Digits below the margin are noise, and would differ between processors."""
     if margin == 0 or not math.isfinite(value):
         return f"{value:.6g}"
-    decimals = max(0, 1 - math.floor(math.log10(margin)))
-    return f"{value:z.{decimals}f}"
+    decimals = 1 - math.floor(math.log10(margin))
+    if not 1e-9 < max(abs(value), margin) < 1e9:
+        digits = decimals + math.floor(math.log10(max(abs(value), margin)))
+        return f"{value:z.{min(digits, 15)}e}"
+    return f"{value:z.{max(decimals, 0)}f}"
 
 
 def check_moments(

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import validate
+from ._support.functions import on_arrays
 from ._support.results import HoldsFunctions
 from ._support.validate import Floats
 
 Rate = Callable[[Any, Any], Any]
+_PROBES = 1.3 * np.geomspace(1e-60, 1e60, 241)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Model(HoldsFunctions):
         object.__setattr__(self, "sigma", validate.non_negative("sigma", self.sigma))
         if self.sigma > 20:
             raise ValueError(f"sigma must be at most 20, or the rates overflow, not {self.sigma}")
-        probes, probed = np.geomspace(0.013, 47.0, 12), []
+        probed = []
         for name in ("coagulation", "fragmentation"):
             rate = getattr(self, name)
             if rate is not None and not callable(rate):
@@ -74,9 +76,9 @@ class Model(HoldsFunctions):
                     f"{name} must be a function of two sizes, such as lambda s, r: 2.0, "
                     f"or None, not {rate!r}"
                 )
-            probed.append(checked_rate(name, rate, probes[:, None], probes))
+            probed.append(np.zeros((_PROBES.size, 2)) if rate is None else _probe(name, rate))
         # A function may read a variable that changes later, as in a loop over parameters.
-        vars(self)["_as_built"] = np.array(probed)
+        vars(self)["_as_built"] = np.nan_to_num(probed, nan=-1.0)
 
     def coagulation_rate(self, s: ArrayLike, r: ArrayLike) -> Floats:
         """a(s, r) on arrays, without noise."""
@@ -190,32 +192,15 @@ def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
 
 
 def unchecked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
-    """Evaluate a rate on two arrays of one shape, whether or not it was written for arrays."""
-    if rate is None or s.size == 0:
-        return np.zeros(s.shape)
-    rate = getattr(rate, "py_func", rate)  # a Numba function would compile for each kind of array
-    with np.errstate(all="ignore"):
-        try:
-            values = np.array(np.broadcast_to(rate(s.copy(), r.copy()), s.shape))
-            # np.max([s, r]) and the like accept arrays, but mean something else there.
-            spots = np.linspace(0, s.size - 1, 5).astype(int)
-            one_by_one = [rate(s.flat[i], r.flat[i]) for i in spots]
-            agrees = np.allclose(values.flat[spots], one_by_one, rtol=1e-9, atol=0, equal_nan=True)
-            if agrees and np.isrealobj(values):
-                return values.astype(float, copy=False)
-        except Exception:  # not written for arrays; a real fault shows again below
-            pass
-        pairs = zip(s.flat, r.flat, strict=True)
-        return np.array([_one_rate(name, rate, *pair) for pair in pairs]).reshape(s.shape)
+    """Evaluate a rate on two arrays of one shape. It is NaN where the rate has no value."""
+    return np.zeros(s.shape) if rate is None or s.size == 0 else on_arrays(name, rate, s, r)
 
 
-def _one_rate(name: str, rate: Rate, s: Any, r: Any) -> float:
-    try:
-        return float(rate(s, r))
-    except (ArithmeticError, ValueError):
-        return math.nan
-    except TypeError as error:
-        raise TypeError(
-            f"{name} must take two sizes and return a number, but {name}({s:g}, {r:g}) "
-            f"failed: {error}"
-        ) from error
+def _probe(name: str, rate: Rate) -> Floats:
+    """Refuse a rate that is wrong in all units. Methods check it on the sizes that they meet."""
+    s, r = np.outer(_PROBES, [1, 1]), np.outer(_PROBES, [0.37, 0.013])
+    values, mirrored = unchecked_rate(name, rate, s, r), unchecked_rate(name, rate, r, s)
+    valid = (np.isfinite(values) & (values >= 0) & np.isfinite(mirrored) & (mirrored >= 0)).all(1)
+    nearest = np.argmin(abs(np.log(_PROBES)) + 1e3 * ~valid)
+    checked_rate(name, rate, s[nearest], r[nearest])
+    return values

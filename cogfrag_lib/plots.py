@@ -133,9 +133,9 @@ def _draw_over_time(
     if bins is not None or at is not None or result.times.size == 1:
         edges = _round_edges(result) if bins is None else bins
         return histogram(result, edges, at=at).plot(ax, **options)
-    columns = result._columns()
-    errors = None if isinstance(result, Solution) else columns.get("mean_error")
-    return _series(ax, result.times, columns["mean"], errors, "time $t$", "E[X]", options)
+    means, errors = result._average(2)
+    errors = None if isinstance(result, Solution) else errors
+    return _series(ax, result.times, means, errors, "time $t$", "E[X]", options)
 
 
 @draw.register(Autocorrelation)

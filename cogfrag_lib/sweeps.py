@@ -28,13 +28,14 @@ def sweep(
     """Call ``measure(seed=..., **point)`` for every combination of parameters, several times each.
 
     It needs the ``sweep`` extra. Each call has its own seed, so the results are the same on every
-    executor. A call that fails costs no other result. Ctrl-C ends the sweep and returns what has
-    finished. Both give a warning.
+    executor. A call that fails, or a quantity that is not finite, costs no other result. Ctrl-C
+    ends the sweep and returns what has finished. Each gives a warning.
 
     Parameters
     ----------
     measure
-        It returns a number, or a dict of named numbers. Lambdas work on every executor.
+        It returns a number, or a dict of named numbers. Lambdas work on every executor. Its
+        seed is a SeedSequence; for SciPy, pass ``random_state=np.random.default_rng(seed)``.
     parameters
         The values of each parameter, by name.
     executor
@@ -125,7 +126,14 @@ def _call(measure: Callable[..., Any], arguments: dict[str, Any]) -> Outcome:
     try:
         result = measure(**arguments)
         named = result if isinstance(result, Mapping) else {"value": result}
-        return {name: _number(name, value) for name, value in named.items()}, problems
+        values = {}
+        for name, value in named.items():
+            try:
+                values[name] = _number(name, value)
+            except (TypeError, ValueError) as error:  # it costs no other quantity
+                values[name] = math.nan
+                problems.append(f"{type(error).__name__}: {error}")
+        return values, problems
     except Exception as error:  # reported in the table, so that the other points survive
         return {}, [f"{type(error).__name__}: {error}", *problems]
     finally:
@@ -160,7 +168,7 @@ def _summarise(own: list[Outcome], everything: list[Outcome]) -> Iterable[tuple[
     problem = "; ".join(dict.fromkeys(text for _, problems in own for text in problems))
     names = list(dict.fromkeys(name for values, _ in own for name in values))
     for name in names or next((list(values) for values, _ in everything if values), ["value"]):
-        found = [values[name] for values, _ in own if name in values]
+        found = [values[name] for values, _ in own if not math.isnan(values.get(name, math.nan))]
         mean, error = (
             mean_and_error(found) if found[1:] else (found[0] if found else math.nan, math.nan)
         )

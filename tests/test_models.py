@@ -28,9 +28,9 @@ def test_bad_parameters_are_named(name, value):
 @pytest.mark.parametrize(
     ("rate", "error", "message"),
     [
-        (lambda s, r: 1 - s - r, ValueError, "0 or greater"),
+        (lambda s, r: -s - r, ValueError, "0 or greater"),
         (lambda s, r: math.nan, ValueError, "nan"),
-        (lambda s, r: math.sqrt(1 - s - r), ValueError, "nan"),
+        (lambda s, r: math.sqrt(-s - r), ValueError, "nan"),
         (lambda s, r: s, ValueError, "symmetric"),
         (lambda s: s, TypeError, "two sizes"),
         (lambda s, r: None, TypeError, "return a number"),

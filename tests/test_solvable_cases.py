@@ -36,7 +36,7 @@ def test_solver(case):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(
-    ("method", "bias"), [(cf.Exact(), 0), (cf.Binned(h=0.04, dt=0.004, L=None), 0.01)], ids=str
+    ("method", "bias"), [(cf.Exact(), 0), (cf.Binned(h=0.04, dt=0.0025, L=None), 0.01)], ids=str
 )
 def test_jump_schemes(case, method, bias, seed):
     model, t_end, m0, m2, density = CASES[case]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from scipy import stats
 
 import cogfrag_lib as cf
 from tests.statistical import assert_within_errors
@@ -53,6 +54,15 @@ def test_failures_and_warnings_cost_no_other_point():
         table = cf.sweep(measure, {"dt": [0.01, -1, 1]}, replicas=2, executor=pool, seed=1)
     assert table.replicas.tolist() == [2, 0, 2]
     assert [text[:14] for text in table.problem] == ["", "ValueError: dt", "dt = 1 is too "]
+
+
+def test_one_infinite_quantity_costs_no_other():
+    def measure(x, seed):
+        return {"drawn": stats.uniform.rvs(random_state=np.random.default_rng(seed)), "ratio": x}
+
+    with ThreadPoolExecutor(1) as pool, pytest.warns(cf.DistortionWarning, match="ratio must be"):
+        table = cf.sweep(measure, {"x": [1, np.inf]}, replicas=2, executor=pool, seed=1)
+    assert table.replicas.tolist() == [2, 2, 2, 0]
 
 
 def test_a_dead_worker_keeps_the_finished_points():

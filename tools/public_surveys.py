@@ -35,4 +35,5 @@ def table(naboisho: str, amapa: str) -> str:
 if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
+    sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     print(table(*sys.argv[1:]))

@@ -5,6 +5,8 @@ import warnings
 from contextvars import ContextVar
 from typing import Any
 
+from .results import printable
+
 # In a sweep's worker nobody sees warnings or progress bars, so warnings are collected here.
 collected_warnings: ContextVar[list[str] | None] = ContextVar("collected_warnings", default=None)
 
@@ -38,6 +40,7 @@ class ConvergenceError(RuntimeError):
 
 def warn_user(message: str, category: type[Warning] = DistortionWarning) -> None:
     """Warn, pointing at the first caller outside the library."""
+    message = printable(message)
     if (collected := collected_warnings.get()) is not None:
         collected.append(message)
         return

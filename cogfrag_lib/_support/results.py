@@ -1,5 +1,7 @@
 """What all results share: they draw, tabulate and pickle."""
 
+import sys
+import unicodedata
 from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
@@ -38,12 +40,17 @@ class OverTime(Result):
     def _error_if_any(self, k: float) -> Floats | None:
         return None
 
+    def _average(self, k: float) -> tuple[Floats, Floats | None]:
+        """E[X^(k−1)] at each time, and any error."""
+        mass, error = self.moment(1), self._error_if_any(k)
+        return self.moment(k) / mass, None if error is None else error / mass
+
     def _columns(self) -> dict[str, Floats]:
-        columns, mass = {"time": self.times}, self.moment(1)
+        columns = {"time": self.times}
         for name, k in [("mean", 2), ("mean_square", 3)]:
-            columns[name] = self.moment(k) / mass
-            if (error := self._error_if_any(k)) is not None:
-                columns[f"{name}_error"] = error / mass
+            columns[name], error = self._average(k)
+            if error is not None:
+                columns[f"{name}_error"] = error
         return columns
 
 
@@ -75,8 +82,26 @@ class _ByValue:
         return self.function  # so that a copy still equals its original
 
 
+def printable(text: str) -> str:
+    """The text in characters that standard output can take, as a Windows pipe may not."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelt(character: str) -> str:
+        if character.encode(encoding, "ignore"):
+            return character
+        words = unicodedata.name(character, "?").split()
+        if words[0] == "GREEK":
+            letter = words[-1].replace("LAMDA", "LAMBDA")
+            return letter.title() if "CAPITAL" in words else letter.lower()
+        plain = unicodedata.normalize("NFKD", character).translate({0x2212: "-"})
+        return plain.encode("ascii", "ignore").decode() or "?"
+
+    return "".join(map(spelt, text))
+
+
 def text_table(rows: list[list[str]]) -> str:
     """The first column is aligned on the left, and the others on the right."""
+    rows = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows

@@ -1,5 +1,8 @@
 """Progress bars and threads for work that runs in slices."""
 
+import contextvars
+import math
+import os
 import signal
 import sys
 import threading
@@ -13,6 +16,7 @@ import numba
 from tqdm import tqdm
 
 from .errors import collected_warnings
+from .validate import container_limit
 
 ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 _SECONDS_BEFORE_BAR = 1.5
@@ -35,7 +39,8 @@ def progress(total: float, label: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
 
         def report(done: float) -> None:
-            bar.update(min(done, total) - bar.n)
+            # Interrupted while it draws, tqdm keeps its lock, and the other threads hang.
+            uninterrupted(bar.update, min(done, total) - bar.n)
 
         yield report
 
@@ -53,18 +58,18 @@ def _someone_is_watching() -> bool:
     return True
 
 
-def call_kernel(kernel: Callable[..., Any], *arguments: Any) -> Any:
+def uninterrupted(function: Callable[..., Any], *arguments: Any) -> Any:
     """Hold back Ctrl-C until the call returns.
 
     Numba runs Python code to unpack a Generator, and crashes if that code is interrupted.
     """
     usual = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        return kernel(*arguments)
+        return function(*arguments)
     held: list[Any] = []
     signal.signal(signal.SIGINT, lambda *details: held.append(details))
     try:
-        return kernel(*arguments)
+        return function(*arguments)
     finally:
         signal.signal(signal.SIGINT, usual)
         if held:
@@ -72,8 +77,13 @@ def call_kernel(kernel: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def thread_count() -> int:
-    """All cores, or as many as NUMBA_NUM_THREADS allows."""
-    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+    """As many as NUMBA_NUM_THREADS says, or else the cores that this process may use."""
+    threads = int(vars(numba.config)["NUMBA_NUM_THREADS"])
+    older = ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
+    quota = container_limit("cpu.max") or container_limit(*older)
+    if "NUMBA_NUM_THREADS" in os.environ or not quota:
+        return threads
+    return min(threads, math.ceil(quota[0] / quota[1]))
 
 
 @contextmanager
@@ -96,7 +106,8 @@ def thread_map() -> Iterator[ThreadMap]:
                 finally:
                     deque(queue, maxlen=0)  # after an error or Ctrl-C, start nothing more
 
-            helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+            others = range(min(threads, len(items)) - 1)
+            helpers = [pool.submit(contextvars.copy_context().run, work) for _ in others]
             work()
             for helper in helpers:
                 helper.result()

@@ -5,6 +5,7 @@ import numbers
 import numpy as np
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
+_OWN_BRANCH = 2**32 - 1
 
 
 def spawn_seeds(seed: Seed, number: int) -> list[np.random.SeedSequence]:
@@ -12,10 +13,7 @@ def spawn_seeds(seed: Seed, number: int) -> list[np.random.SeedSequence]:
     if isinstance(seed, np.random.Generator):
         parent = np.random.SeedSequence(seed.integers(2**63, size=4).tolist())
     elif isinstance(seed, np.random.SeedSequence):
-        # Spawning counts its children, so spawn from a copy to keep the seed reusable.
-        parent = np.random.SeedSequence(
-            seed.entropy, spawn_key=seed.spawn_key, pool_size=seed.pool_size
-        )
+        parent = seed
     elif seed is None:
         parent = np.random.SeedSequence()
     elif isinstance(seed, bool) or not isinstance(seed, numbers.Integral):
@@ -24,7 +22,10 @@ def spawn_seeds(seed: Seed, number: int) -> list[np.random.SeedSequence]:
         raise ValueError(f"seed must be 0 or greater, not {seed}")
     else:
         parent = np.random.SeedSequence(int(seed))
-    return parent.spawn(number)
+    # A branch of our own leaves the seed reusable, and apart from its owner's children.
+    key = (*parent.spawn_key, _OWN_BRANCH)
+    branch = np.random.SeedSequence(parent.entropy, spawn_key=key, pool_size=parent.pool_size)
+    return branch.spawn(number)
 
 
 def spawn_generators(seed: Seed, number: int) -> list[np.random.Generator]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 T = TypeVar("T")
+_CGROUP = Path("/sys/fs/cgroup")
 
 
 def finite(name: str, value: Any) -> float:
@@ -57,6 +58,8 @@ def one_of(name: str, value: T, options: Collection[T]) -> T:
 
 
 def floats(name: str, values: ArrayLike) -> Floats:
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them, or pass its .compressed()")
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError):
@@ -73,6 +76,14 @@ def sizes(name: str, values: ArrayLike, *, allow_zero: bool = False) -> Floats:
     return array
 
 
+def reals(name: str, values: ArrayLike) -> Floats:
+    """An array of finite numbers of either sign."""
+    array = floats(name, values)
+    if not (good := np.isfinite(array)).all():
+        raise ValueError(f"{name} must be finite, but holds {array[~good][0]}")
+    return array
+
+
 def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Floats:
     array = floats(name, values)
     good = np.isfinite(array) & (array >= least) & (array == np.floor(array))
@@ -83,9 +94,10 @@ def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Floats:
     return array
 
 
-def increasing(name: str, values: ArrayLike, least: int = 1) -> Floats:
-    """A strictly increasing list of times or bin edges, from 0 upwards."""
-    array = np.atleast_1d(sizes(name, values, allow_zero=True)).copy()
+def increasing(name: str, values: ArrayLike, least: int = 1, signed: bool = False) -> Floats:
+    """A strictly increasing list of times or bin edges, from 0 upwards unless `signed`."""
+    checked = reals(name, values) if signed else sizes(name, values, allow_zero=True)
+    array = np.atleast_1d(checked).copy()
     if array.ndim != 1 or array.size < least or (np.diff(array) <= 0).any():
         raise ValueError(f"{name} must list {least} or more increasing numbers, not {values!r}")
     return array
@@ -140,7 +152,13 @@ def _memory_limit() -> float:
     limits = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    # A container, such as Binder's, may allow less than its host has.
-    with contextlib.suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    limits += container_limit("memory.max") or container_limit("memory/memory.limit_in_bytes")
     return min(limits, default=64e9)
+
+
+def container_limit(*files: str) -> list[int]:
+    """The numbers in these control-group files, or none. Binder allows less than its host has."""
+    with contextlib.suppress(ValueError, OSError):  # no such file, or "max"
+        found = [int(word) for name in files for word in (_CGROUP / name).read_text().split()]
+        return found if min(found) > 0 else []
+    return []

@@ -40,6 +40,8 @@ class Distortion(NamedTuple):
     lambda_dt: float = 0.0
     step_loss: float = 0.0
     cutoff_loss: float = 0.0
+    lowest_bin: float = 0.0  # its share of the individuals
+    start_shift: float = 0.0  # of the mean size, relative, by moving to the bins' centres
 
 
 class Process:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._support import validate
-from .._support.results import HoldsFunctions, OverTime
+from .._support.results import HoldsFunctions, OverTime, printable
 from .._support.validate import Floats
 from ..models import Model
+from ..theory.sample_moments import powers, warn_if_unseen
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,9 +46,15 @@ class Run(OverTime, HoldsFunctions):
     cutoff_loss: float = 0.0
 
     def moment(self, k: float) -> Floats:
-        """m_k of f at each saved time: N times the mean of X^(k−1)."""
-        power = validate.finite("k", k) - 1
-        return self.model.mass * np.array([np.mean(row**power) for row in self.sizes])
+        """m_k of f at each saved time: N times the mean of X^(k−1).
+
+        It warns if a few extreme individuals carry that mean, as they often do for m₀.
+        """
+        warn_if_unseen([self.sizes], validate.finite("k", k), self.times)
+        return self._moment(k)
+
+    def _moment(self, k: float) -> Floats:
+        return self.model.mass * np.array([powers(row, k).mean() for row in self.sizes])
 
     def __repr__(self) -> str:
         summary = f"{self.method}, n={self.sizes.shape[1]:,}, {self.jumps:,} jumps"
@@ -61,7 +68,7 @@ class Run(OverTime, HoldsFunctions):
                 f", λ·dt={self.lambda_dt:.2g}, step loss {self.step_loss:.1%}, "
                 f"cut-off loss {self.cutoff_loss:.1%}"
             )
-        return f"Run({summary})"
+        return printable(f"Run({summary})")
 
 
 class Runs(OverTime, Sequence[Run]):
@@ -79,12 +86,13 @@ class Runs(OverTime, Sequence[Run]):
 
     def moment(self, k: float) -> Floats:
         """The mean over the runs of m_k, at each saved time."""
-        return np.mean([run.moment(k) for run in self], axis=0)
+        warn_if_unseen([run.sizes for run in self], validate.finite("k", k), self.times)
+        return np.mean([run._moment(k) for run in self], axis=0)
 
     def moment_error(self, k: float) -> Floats:
         """The standard error of `moment`, from the spread between the runs."""
         replicas = validate.count("replicas, for a standard error,", len(self), least=2)
-        return np.std([run.moment(k) for run in self], axis=0, ddof=1) / replicas**0.5
+        return np.std([run._moment(k) for run in self], axis=0, ddof=1) / replicas**0.5
 
     def _error_if_any(self, k: float) -> Floats | None:
         return self.moment_error(k) if len(self) > 1 else None
@@ -99,8 +107,8 @@ class Runs(OverTime, Sequence[Run]):
     def __repr__(self) -> str:
         summary = f"{len(self)} × {self[0].method}, n={self[0].sizes.shape[1]:,}"
         if self.times.size:
-            last = {name: column[-1] for name, column in self._columns().items()}
-            summary += f", {self.times.size} saved up to t={last['time']:g}"
-            summary += f", E[X]={last['mean']:.4g}"
-            summary += f" ± {last['mean_error']:.1g}" if len(self) > 1 else ""
-        return f"Runs({summary})"
+            means = [run.sizes[-1].mean() for run in self]
+            summary += f", {self.times.size} saved up to t={self.times[-1]:g}"
+            summary += f", E[X]={np.mean(means):.4g}"
+            summary += f" ± {np.std(means) / (len(self) - 1) ** 0.5:.1g}" if means[1:] else ""
+        return printable(f"Runs({summary})")

@@ -11,6 +11,7 @@ from .._support import validate
 from .._support.errors import RunawayError
 from .._support.streams import Seed
 from ..models import Model
+from .binned.distortion import warn_if_between_steps
 from .binned.scheme import Binned
 from .exact.scheme import Exact
 from .experiment import Background, Experiment
@@ -84,6 +85,9 @@ def simulate(
         "lower n or replicas, or list fewer times in save_at",
     )
 
+    if isinstance(experiment.method, Binned):
+        warn_if_between_steps(experiment.method, times)
+
     def save(process: Process, batches: Iterator[Jumps]) -> tuple[Run, RunawayError | None]:
         sizes, saved, runaway = np.empty((times.size, experiment.n)), 0, None
         try:
@@ -92,7 +96,7 @@ def simulate(
                 saved += len(block)
         except RunawayError as error:
             runaway = error
-        found = (times[:saved], sizes[:saved], process.jumps, background, *process.distortion)
+        found = (times[:saved], sizes[:saved], process.jumps, background, *process.distortion[:3])
         return Run(model, experiment.method, *found), runaway
 
     runs, runaways = zip(*experiment.run(save, seed), strict=True)

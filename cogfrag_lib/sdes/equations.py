@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import validate
+from .._support.functions import on_arrays
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
@@ -35,7 +36,7 @@ class SDE(HoldsFunctions):
     drift, noise
         Functions of one size.
     reflect
-        Whether X is reflected at 0. If not, it may turn negative.
+        Whether X is reflected at 0. If not, it may start at or below 0, or go there.
 
     Examples
     --------
@@ -51,14 +52,12 @@ class SDE(HoldsFunctions):
     def __post_init__(self) -> None:
         validate.instance("reflect", self.reflect, bool, "True")
         for name in ("drift", "noise"):
-            try:
-                with np.errstate(all="ignore"):
-                    float(getattr(self, name)(np.float64(0.7)))
-            except TypeError as error:
+            if not callable(function := getattr(self, name)):
                 raise TypeError(
                     f"{name} must be a function from one size to a number, such as "
-                    f"lambda x: 1 - x, not {getattr(self, name)!r}"
-                ) from error
+                    f"lambda x: 1 - x, not {function!r}"
+                )
+        unchecked_coefficients(self, np.array([0.7]))  # in other units, it may have no value there
 
     def __repr__(self) -> str:
         if isinstance(self.drift, Formula):
@@ -128,19 +127,18 @@ def _parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
     return found if found and sde == _built_in(drift, noise, *found) else None
 
 
+def unchecked_coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
+    """The drift and the noise on an array. They are NaN where they have no value."""
+    return on_arrays("drift", sde.drift, x), on_arrays("noise", sde.noise, x)
+
+
 def coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
     """The drift and half the squared noise, on an array."""
-    values = []
-    for name in ("drift", "noise"):
-        function = getattr(sde, name)
-        on_arrays = function if isinstance(function, Formula) else np.vectorize(function, "d")
-        with np.errstate(all="ignore"):
-            values.append(on_arrays(x))
-        if not (finite := np.isfinite(values[-1])).all():
-            raise ValueError(
-                f"{name} must be finite, but is {values[-1][~finite][0]} at {x[~finite][0]:g}"
-            )
-    return values[0], values[1] ** 2 / 2
+    drift, noise = unchecked_coefficients(sde, x)
+    for name, values in [("drift", drift), ("noise", noise)]:
+        if (bad := ~np.isfinite(values)).any():
+            raise ValueError(f"{name} must be finite, but is {values[bad][0]} at {x[bad][0]:g}")
+    return drift, noise**2 / 2
 
 
 def _built_in(drift: Any, noise: Any, *parameters: Any) -> SDE:

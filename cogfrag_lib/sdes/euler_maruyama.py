@@ -1,6 +1,7 @@
 """The Euler–Maruyama integrator."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
@@ -9,13 +10,18 @@ import numba
 import numpy as np
 
 from .._support import validate
-from .._support.running import call_kernel, progress, thread_map
-from .._support.validate import Floats, Ints
+from .._support.compiled import inlined
+from .._support.errors import warn_user
+from .._support.running import progress, thread_map, uninterrupted
+from .._support.streams import spawn_generators
+from .._support.validate import Floats
+from .equations import unchecked_coefficients
 from .paths import Paths, Plan
-from .variables import variable_for
+from .variables import Variable, share_too_rough, variable_for
 
 _STEPS_PER_SLICE = 20_000_000
 _FROZEN_STEPS = 1000
+_LOOKS = 256  # at the sizes, to test the step and any compiled code
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,15 +33,22 @@ class EulerMaruyama:
     variable
         What takes the steps.
 
-        - ``"size"``: X itself, mirrored at 0 if the SDE reflects.
-        - ``"log"``: log X, which keeps X positive (and at least 1e-304). It suits noise that
-          vanishes at 0, as in the logistic equation.
+        - ``"size"``: X itself, mirrored at 0 if the SDE reflects. If the noise vanishes there as
+          √x does, a path that overshoots stays at 0 until the drift has made up for it.
+        - ``"log"``: log X, which keeps X positive (and at least 1e-304). It suits noise in
+          proportion to X, as in the logistic equation. If drift/X or noise/X is unbounded at 0,
+          the steps close to 0 are taken in X.
         - ``"transformed"``: for `niwa_sde`, the paper's Y = 1 − exp(−X/2x̄), staying put where a
           step would pass \\|Y\\| = 1. That rule traps paths, and is here to reproduce figure 10.
         - ``"planar"``: for `niwa_sde`, a point in the plane whose distance from the origin is
           1 − Y. No step is singular, and the tail is right.
     sample_every
         The histogram looks at the paths after every so many steps.
+
+    Notes
+    -----
+    A saved time within a step gets the part of that step up to it, with the noise from a Brownian
+    bridge. A run warns if the drift or the noise changes much within 5 % of its steps.
     """
 
     dt: float = 1e-3
@@ -49,53 +62,80 @@ class EulerMaruyama:
 
 
 def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
+    """Start again if compiled code proves to differ from Python at a size that the paths met."""
+    scale = np.median(abs(plan.start)) or 1.0
+    probes = np.append(_some(plan.start), scale * 2.0 ** np.arange(-12.3, 13))
+    while True:
+        variable = variable_for(plan.sde, method.variable, probes)
+        paths, met = _integrate(plan, method, variable)
+        probes = np.append(probes, met)
+        own = [(code, name, getattr(plan.sde, name)) for name, code in variable.natives]
+        if all(code.agrees(name, function, probes) for code, name, function in own):
+            break
+    if (rough := share_too_rough(plan.sde, variable, met, method.dt)) > 0.05:
+        warn_user(
+            f"dt = {method.dt:g} is too long for this SDE: its drift or its noise changes much "
+            f"within {rough:.0%} of the steps; lower dt, or choose another variable"
+        )
+    return paths
+
+
+def _integrate(plan: Plan, method: EulerMaruyama, variable: Variable) -> tuple[Paths, Floats]:
+    """The paths, and some of the finite sizes that they met."""
     dt, n, lanes = float(method.dt), plan.start.size, plan.lanes
-    steps = validate.step_count(plan.t_end, dt, most=1e15)
+    whole = validate.step_count(plan.t_end, dt, most=1e15)
     first_sample = int(validate.whole_steps(plan.burn_in, dt))
-    sample_every = steps + 1 if plan.edges is None else int(method.sample_every)
-    if plan.edges is not None and steps - first_sample < sample_every * plan.stretches:
+    sample_every = whole + 2 if plan.edges is None else int(method.sample_every)
+    if plan.edges is not None and whole - first_sample < sample_every * plan.stretches:
         raise ValueError(f"sample_every = {sample_every} leaves too few samples; lower it or dt")
-    variable = variable_for(plan.sde, method.variable)
-    advance = _loop_for(variable.step, variable.size, variable.noises)
-    interpreted = any(code.interpreted for code in variable.natives)
+    saves = validate.whole_steps(plan.times, dt)
+    saves = np.where(plan.times / dt - saves > 1e-12 * saves, plan.times / dt, saves)
+    steps, advance = max(whole, math.ceil(saves[-1])), _loop_for(*variable[:2], variable.noises)
+    rngs = [spawn_generators(seed, 2) for seed in plan.seeds]  # for the steps, and for the bridges
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches, 2, edges.size + 1))
-    saves = validate.whole_steps(plan.times, dt).astype(np.int64)
     states, sizes = variable.state(plan.start), np.empty((plan.times.size, n))
     sizes[saves == 0] = plan.start
-    schedule = (dt, steps, first_sample, sample_every, saves)
-    moved = np.zeros(n, bool)
-    watch_from, done = max(0, steps - _FROZEN_STEPS), 0
+    schedule = (dt, whole, first_sample, sample_every, saves)
+    interpreted = any(code.interpreted for _, code in variable.natives)
+    stride = min((2000 if interpreted else _STEPS_PER_SLICE) // n, steps * max(n, 8) // _LOOKS)
+    moved, met, done = np.zeros(n, bool), deque[float](maxlen=_LOOKS), 0
+    watch_from = max(0, steps - _FROZEN_STEPS)
+
+    def run_lane(lane: int) -> None:
+        paths = (*rngs[lane], states, (lanes[lane].start, lanes[lane].stop), (done, stop))
+        outputs = (sizes, edges, tallies[lane])
+        uninterrupted(advance, *paths, schedule, variable.parameters, *outputs)
 
     with progress(steps, "integrating") as report, thread_map() as in_parallel:
         while done < steps:
-            stride = max(1, (2000 if interpreted else _STEPS_PER_SLICE) // n)
-            stop = min(done + stride, watch_from if done < watch_from else steps)
+            stop = min(done + max(stride, 1), watch_from if done < watch_from else steps)
             before = states.copy() if done >= watch_from else None
-
-            def run_lane(lane: int, span: tuple[int, int] = (done, stop)) -> None:
-                paths = (plan.rngs[lane], states, (lanes[lane].start, lanes[lane].stop))
-                outputs = (sizes, edges, tallies[lane])
-                call_kernel(advance, *paths, span, schedule, variable.parameters, *outputs)
-
             in_parallel(run_lane, range(len(lanes)))
-            for code in variable.natives:
+            for _, code in variable.natives:
                 code.reraise()
             if before is not None:
                 moved |= states != before
+            met.extend(_some(states).tolist())
             done = stop
             report(done)
 
+    def as_sizes(some: Any) -> Floats:
+        return np.array([variable.size.py_func(s, variable.parameters) for s in some], float)
+
     blown_up = ~np.isfinite(states)
     sizes[~np.isfinite(sizes)] = np.inf
-    trapped = ~moved & ~blown_up
     # A path at rest where there is no noise is doing what its equation says.
-    trapped[trapped] = [
-        plan.sde.noise(variable.size(s, variable.parameters)) != 0 for s in states[trapped]
-    ]
-    counts = (int(blown_up.sum()), int(trapped.sum()))
-    parts = tallies.reshape(-1, *tallies.shape[2:])
-    return Paths(plan.sde, method, plan.times, sizes, steps * n, *counts, plan.edges, parts)
+    resting = as_sizes(states[~moved & ~blown_up])
+    trapped = np.count_nonzero(unchecked_coefficients(plan.sde, resting)[1]) if resting.size else 0
+    counts, parts = (int(blown_up.sum()), int(trapped)), tallies.reshape(-1, *tallies.shape[2:])
+    paths = Paths(plan.sde, method, plan.times, sizes, steps * n, *counts, plan.edges, parts)
+    return paths, as_sizes(state for state in met if abs(state) < 700 or variable.state is np.copy)
+
+
+def _some(values: Floats) -> Floats:
+    chosen = values[:: -(-values.size // _LOOKS)]
+    return chosen[np.isfinite(chosen)]
 
 
 @lru_cache(maxsize=64)
@@ -105,41 +145,69 @@ def _loop_for(step: Any, size: Any, noises: int) -> Any:
     @numba.njit(nogil=True, error_model="numpy")
     def advance(
         rng: np.random.Generator,
+        bridge: np.random.Generator,
         states: Floats,
         lane: tuple[int, int],
         span: tuple[int, int],
-        schedule: tuple[float, int, int, int, Ints],
+        schedule: tuple[float, int, int, int, Floats],
         parameters: Any,
         sizes: Floats,
         edges: Floats,
         tallies: Floats,
     ) -> None:
-        dt, steps, first_sample, sample_every, saves = schedule
+        dt, whole, first_sample, sample_every, saves = schedule  # all but dt are counted in steps
         # A copy, so that threads do not write to one cache line.
         own, root, done = states[lane[0] : lane[1]].copy(), math.sqrt(dt), span[0]
-        row = np.searchsorted(saves, done, side="right")
+        row = np.searchsorted(saves, float(done), side="right")
         while done < span[1]:
             sample = (done // sample_every + 1) * sample_every
-            stop = min(span[1], sample, saves[row] if row < saves.size else steps)
+            stop = min(span[1], sample, int(saves[row]) if row < saves.size else span[1])
             for _ in range(stop - done):
                 for k in range(own.size):
                     dw = root * rng.standard_normal()
                     across = root * rng.standard_normal() if noises == 2 else 0.0
                     own[k] = step(own[k], dw, across, dt, parameters)
+            if stop == done:  # one step, with saved times inside it
+                inside, stop = np.searchsorted(saves, done + 1.0), done + 1
+                for k in range(own.size):
+                    dw = root * rng.standard_normal()
+                    across = root * rng.standard_normal() if noises == 2 else 0.0
+                    t = w = w_across = 0.0
+                    for each in range(row, inside):
+                        w = _bridge(bridge, w, t, saves[each] - done, dw, dt)
+                        w_across = _bridge(bridge, w_across, t, saves[each] - done, across, dt)
+                        t = saves[each] - done
+                        state = step(own[k], w, w_across, t * dt, parameters)
+                        sizes[each, lane[0] + k] = size(state, parameters)
+                    own[k] = step(own[k], dw, across, dt, parameters)
+                row = inside
             done = stop
             while row < saves.size and saves[row] == done:
                 for k in range(own.size):
                     sizes[row, lane[0] + k] = size(own[k], parameters)
                 row += 1
-            if done == sample and done > first_sample:
-                stretch = int((done - first_sample - 1) / (steps - first_sample) * len(tallies))
+            if done == sample and first_sample < done <= whole:
+                stretch = int((done - first_sample - 1) / (whole - first_sample) * len(tallies))
                 for k in range(own.size):
-                    x = size(own[k], parameters)
-                    if math.isfinite(x):
-                        slot = np.searchsorted(edges, x, side="right")
-                        tallies[stretch, 0, slot] += 1
-                        tallies[stretch, 1, slot] += 1 / x
+                    _tally(tallies[stretch], edges, size(own[k], parameters))
         for k in range(own.size):
             states[lane[0] + k] = own[k]
 
     return advance
+
+
+@inlined
+def _bridge(
+    rng: np.random.Generator, w: float, t: float, later: float, end: float, dt: float
+) -> float:
+    """Brownian motion at the share `later` of a step, given w at the share t and `end` at 1."""
+    reach = (later - t) / (1 - t)
+    return w + reach * (end - w) + math.sqrt(reach * (1 - later) * dt) * rng.standard_normal()
+
+
+@inlined
+def _tally(sums: Floats, edges: Floats, x: float) -> None:
+    if math.isfinite(x):
+        slot = np.searchsorted(edges, x, side="right")
+        sums[0, slot] += 1
+        sums[1, slot] += 1 / x if x > 1e-300 else 0.0

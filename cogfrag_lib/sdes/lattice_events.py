@@ -4,7 +4,8 @@ import numpy as np
 
 from .._support.compiled import kernel
 from .._support.errors import RunawayError
-from .._support.running import call_kernel, progress, thread_map
+from .._support.running import progress, thread_map, uninterrupted
+from .._support.streams import spawn_generators
 from .._support.validate import Floats, Ints
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
@@ -15,10 +16,11 @@ _EVENTS_PER_SLICE = 1_000_000
 def walk(plan: Plan, method: LatticeWalk) -> Paths:
     sites = method._nearest_sites(plan.start)
     lanes, n = plan.lanes, sites.size
+    rngs = [spawn_generators(seed, 1)[0] for seed in plan.seeds]
     clocks, sizes = np.zeros(n), np.empty((plan.times.size, n))
     # For each lane: the path in progress, its next saved time, its stretch, and the events made.
-    cursors = np.array([[lane.start, 0, 0, 0] for lane in lanes])
-    ends = np.array([lane.stop for lane in lanes])
+    cursors = np.array([[lane.start, 0, 0, 0] for lane in lanes], np.int64)
+    ends = np.array([lane.stop for lane in lanes], np.int64)
     stretch_ends = np.linspace(plan.burn_in, plan.t_end, plan.stretches + 1)
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches + 1, 2, edges.size + 1))
@@ -27,7 +29,7 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     def run_lane(lane: int) -> None:
         state = (sites, clocks, cursors[lane], ends[lane])
         outputs = (plan.times, sizes, stretch_ends, tallies[lane])
-        call_kernel(_run_events, plan.rngs[lane], float(method.h), table, slots, state, outputs)
+        uninterrupted(_run_events, rngs[lane], float(method.h), table, slots, state, outputs)
 
     with progress(n * plan.t_end, "walking") as report, thread_map() as in_parallel:
         while (busy := np.flatnonzero(cursors[:, 0] < ends)).size:

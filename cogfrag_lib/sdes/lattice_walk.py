@@ -9,10 +9,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
-from .._support.errors import ConvergenceError, RunawayError
+from .._support.errors import ConvergenceError, RunawayError, warn_user
+from .._support.functions import on_arrays
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats, Ints
-from .equations import SDE, checked_sde, coefficients, logistic_parameters
+from .equations import SDE, checked_sde, coefficients, logistic_parameters, unchecked_coefficients
 
 MOST_SITES = 2**22
 
@@ -55,10 +56,10 @@ class LatticeWalk(HoldsFunctions):
         above, below = (coefficients(sde, x * (1 + sign * 1e-5))[1] for sign in (1, -1))
         net = drift - (above - below) / (2e-5 * x)
         if self.upward is not None:
-            up = np.vectorize(self.upward, "d")(x)
+            up = on_arrays("upward", self.upward, x)
             if not (good := up >= np.maximum(net - 1e-8 * abs(net), 0)).all():
                 raise ValueError(
-                    f"upward must be at least 0 and drift − B', unlike at {x[~good][0]:g}"
+                    f"upward must be at least 0 and drift - B', unlike at {x[~good][0]:g}"
                 )
         elif logistic := logistic_parameters(sde):
             up = logistic[0] * x
@@ -69,7 +70,10 @@ class LatticeWalk(HoldsFunctions):
 
     def equilibrium(self, sde: SDE) -> tuple[Floats, Floats]:
         """The sizes jh and their probabilities, from u_(j+1)/u_j = α_j/β_(j+1)."""
-        sites = 64
+        # A second well may lie beyond a deep trough, so start past the last site that pushes up.
+        ladder = np.geomspace(1, MOST_SITES, 1000)
+        drift, _ = unchecked_coefficients(checked_sde(sde), self.h * ladder)
+        sites = int(min(max(64, 2 * ladder[drift > 0].max(initial=0)), MOST_SITES))
         while sites <= MOST_SITES:
             up, down = self.rates(sde, sites)
             if not down[1:].all():
@@ -117,7 +121,13 @@ class LatticeWalk(HoldsFunctions):
         """Counted from 0."""
         if sizes.max() > self.h * MOST_SITES / 4:
             raise ValueError(f"h must be at least initial / {MOST_SITES // 4:,}, not {self.h}")
-        return np.maximum(np.rint(sizes / self.h), 1).astype(np.int64) - 1
+        sites = np.maximum(np.rint(sizes / self.h), 1)
+        if abs(self.h * sites.mean() - sizes.mean()) > 0.05 * sizes.mean() > 0:
+            warn_user(
+                f"h = {self.h:g} is too wide for this start: its nearest sites have the mean "
+                f"{self.h * sites.mean():.3g}, and not {sizes.mean():.3g}; lower h"
+            )
+        return sites.astype(np.int64) - 1
 
     def __repr__(self) -> str:
         return f"LatticeWalk(h={self.h:g})"

@@ -8,6 +8,7 @@ import numpy as np
 from .._support import validate
 from .._support.results import OverTime
 from .._support.validate import Floats
+from ..theory.sample_moments import powers, warn_if_unseen
 from .equations import SDE
 
 LANES = 32
@@ -46,20 +47,15 @@ class Paths(OverTime):
 
     def moment(self, k: float) -> Floats:
         """m_k of f at each saved time: the mean of X^(k−1), so that k = 2 gives E[X]."""
-        return self._powers(k).mean(axis=1)
+        warn_if_unseen([self.sizes], validate.finite("k", k), self.times)
+        return powers(self.sizes, k).mean(axis=1)
 
     def moment_error(self, k: float) -> Floats:
         """The standard error of `moment`. It is inf where that is."""
         n = validate.count("n, for a standard error,", self.sizes.shape[1], least=2)
         with np.errstate(invalid="ignore", over="ignore"):
-            errors = self._powers(k).std(axis=1, ddof=1) / n**0.5
+            errors = powers(self.sizes, k).std(axis=1, ddof=1) / n**0.5
         return np.where(np.isnan(errors), np.inf, errors)
-
-    def _powers(self, k: float) -> Floats:
-        if validate.finite("k", k) % 1 and (self.sizes < 0).any():
-            raise ValueError(f"k must be a whole number where paths are negative, not {k}")
-        with np.errstate(over="ignore"):
-            return self.sizes ** (k - 1)
 
     def _error_if_any(self, k: float) -> Floats | None:
         return self.moment_error(k) if self.sizes.shape[1] > 1 else None
@@ -81,14 +77,14 @@ class Plan:
     times: Floats
     edges: Floats | None
     start: Floats
-    rngs: list[np.random.Generator]
+    seeds: list[np.random.SeedSequence]
 
     @property
     def lanes(self) -> list[slice]:
-        ends = np.linspace(0, self.start.size, len(self.rngs) + 1).astype(int)
+        ends = np.linspace(0, self.start.size, len(self.seeds) + 1).astype(int)
         return list(map(slice, ends[:-1], ends[1:]))
 
     @property
     def stretches(self) -> int:
         """With few lanes, stretches of time supply the independent parts for the errors."""
-        return LANES // len(self.rngs)
+        return LANES // len(self.seeds)

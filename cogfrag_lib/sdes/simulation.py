@@ -1,12 +1,14 @@
 """`simulate_sde`."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import warn_user
-from .._support.streams import Seed, spawn_generators
+from .._support.streams import Seed, spawn_seeds
 from ..theory.initial import initial_sizes, population_size
 from .equations import SDE, checked_sde
 from .euler_maruyama import EulerMaruyama, integrate
@@ -32,7 +34,7 @@ def simulate_sde(
     Parameters
     ----------
     initial
-        A positive size, an array of them, or a law.
+        A size, an array of them, or a law. Sizes may be negative if the SDE does not reflect.
     method
         `EulerMaruyama` (the default) or `LatticeWalk`.
     save_at, seed
@@ -54,16 +56,19 @@ def simulate_sde(
         )
     t_end = validate.positive("t_end", t_end)
     times, burn_in = validate.save_times(save_at, t_end), validate.burn_in(burn_in, t_end)
-    edges = None if bins is None else validate.increasing("bins", bins, least=2)
-    n = population_size(initial, n, default=1)
+    edges = None if bins is None else validate.increasing("bins", bins, 2, signed=not sde.reflect)
+    allowed: Any = partial(validate.sizes, allow_zero=True) if sde.reflect else validate.reals
+    if getattr(method, "variable", None) == "log":
+        allowed = validate.sizes
+    n = population_size(initial, n, 1, allowed)
     validate.fits_in_memory(
         8 * n * (times.size + 6),
         f"saving {n:,} paths at {times.size:,} times",
         "lower n, or shorten save_at",
     )
-    start_rng, *rngs = spawn_generators(seed, 1 + min(n, LANES))
-    start = initial_sizes(initial, n, start_rng)
-    plan = Plan(sde, t_end, burn_in, times, edges, start, rngs)
+    first, *seeds = spawn_seeds(seed, 1 + min(n, LANES))
+    start = initial_sizes(initial, n, np.random.default_rng(first), allowed)
+    plan = Plan(sde, t_end, burn_in, times, edges, start, seeds)
     paths = integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)
     if paths.blown_up or paths.trapped:
         warn_user(

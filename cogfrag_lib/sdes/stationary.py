@@ -1,27 +1,27 @@
 """The stationary law of an SDE on the positive half-line."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy
+from numpy.polynomial import legendre
 
 from .._support.errors import ConvergenceError
-from .._support.validate import Floats, Ints
+from .._support.validate import Floats
 from ..theory.closed_forms import GammaLaw
-from ..theory.size_law import SizeLaw, gauss_panels, integrate_bins
-from .equations import SDE, checked_sde, coefficients, logistic_parameters
-
-_MOST_OCTAVES = 150
-_NEGLIGIBLE = 80.0  # in the logarithm of the mass per octave
+from ..theory.quadrature import NODES, WEIGHTS, gauss_panels
+from ..theory.size_law import SizeLaw
+from .equations import SDE, checked_sde, logistic_parameters
+from .wells import FLAT, TO_LEGENDRE, refine, search
 
 
 def stationary_law(sde: SDE) -> SizeLaw:
     """The law without probability flux: ρ ∝ exp(∫ 2 drift / noise²) / noise², with mass 1.
 
     For the logistic equation it is the gamma law with shape r/σ² − 1 and rate r/(kσ²). For any
-    other SDE the integral is done by quadrature, to about 1e-11. ρ is the law of X, so the mean of
-    X is ``law.mean()``, and ``law.moment(1)`` is the mass.
+    other SDE the integral is done by adaptive quadrature, to about 1e-10, after a search for
+    wells among all sizes from 1e-120 to 1e120. ρ is the law of X, so the mean of X is
+    ``law.mean()``, and ``law.moment(1)`` is the mass.
 
     Raises
     ------
@@ -39,99 +39,82 @@ def stationary_law(sde: SDE) -> SizeLaw:
         r, k, sigma = parameters
         if r <= sigma**2:
             raise ConvergenceError(
-                f"there is no stationary law for r = {r:g} ≤ sigma² = {sigma**2:g}: X tends to 0"
+                f"there is no stationary law for r = {r:g} <= sigma² = {sigma**2:g}: X tends to 0"
             )
         return GammaLaw(1.0, r / sigma**2 - 1, r / (k * sigma**2))
     return ZeroFluxLaw(sde)
 
 
-def _resting_size(sde: SDE) -> float:
-    """Where the drift turns from up to down, if it does. Far from there, noise may overflow."""
-    x, rising = 1.0, sde.drift(1.0) > 0
-    for _ in range(60):
-        x *= 2 if rising else 0.5
-        if (sde.drift(x) > 0) != rising:
-            return x
-    return 1.0
-
-
 class ZeroFluxLaw(SizeLaw):
+    """g = log(x ρ) is a polynomial in log x on each panel, and a straight line beyond them."""
+
     mass = 1.0
 
     def __init__(self, sde: SDE) -> None:
-        self._sde = sde
-        start = _resting_size(sde)
-        low, high = (self._reach(start, direction) for direction in (0.5, 2.0))
-        self._edges = np.geomspace(low, high, 64 * round(math.log2(high / low)) + 1)
-        self._exponents = np.append(0, np.cumsum(integrate_bins(self._pull, self._edges)))
-        self._log_norm = 0.0
-        self._points, weights = gauss_panels(self._edges)
-        logs = self._log_density(self._points)
-        self._log_norm = scipy.special.logsumexp(logs, b=weights)
-        self._masses = weights * np.exp(logs - self._log_norm)
-        self._below = np.append(0, np.cumsum(self._masses.reshape(self._edges.size - 1, -1).sum(1)))
+        self._name = str(sde)
+        self._edges, self._levels = refine(sde, search(sde))
+        self._levels -= self._levels.max()
+        self._series = TO_LEGENDRE @ self._levels.T
+        slopes = legendre.legval([-1, 1], legendre.legder(self._series[:, [0, -1]])).diagonal()
+        slopes = 2 * slopes / np.diff(self._edges)[[0, -1]]
+        self._slopes = np.where(abs(slopes - slopes.round()) < FLAT, slopes.round(), slopes)
+        total = math.log(self._moment(1))
+        self._levels -= total
+        self._series[0] -= total
+        masses = np.exp(self._levels) @ WEIGHTS * np.diff(self._edges) / 2
+        self._below = np.cumsum(
+            [np.exp(self._level(self._edges[:1]))[0] / self._slopes[0], *masses]
+        )
 
-    def _coefficients(self, x: Floats) -> tuple[Floats, Floats]:
-        drift, half_variance = coefficients(self._sde, x)
-        if (half_variance == 0).any():
-            raise ValueError(f"noise must not vanish, but is 0 at {x[half_variance == 0][0]:g}")
-        return drift, half_variance
+    def _level(self, u: Floats) -> Floats:
+        inside = np.clip(u, self._edges[0], self._edges[-1])
+        panel = np.searchsorted(self._edges[1:-1], inside)
+        place = 2 * (inside - self._edges[panel]) / np.diff(self._edges)[panel] - 1
+        slope = np.where(u < inside, *self._slopes)
+        return legendre.legval(place, self._series[:, panel], tensor=False) + slope * (u - inside)
 
-    def _half_variance(self, x: Floats) -> Floats:
-        return self._coefficients(x)[1]
-
-    def _pull(self, x: Floats) -> Floats:
-        drift, half_variance = self._coefficients(x)
-        return drift / half_variance
-
-    def _reach(self, start: float, direction: float) -> float:
-        """Walk away from `start` until the density has died down."""
-        x, exponent, peak, factor = np.full(1, start), 0.0, -math.inf, direction**0.25
-        for _ in range(4 * _MOST_OCTAVES):
-            level = exponent + math.log(x[0] / self._half_variance(x)[0])
-            peak = max(peak, level)
-            if level < peak - _NEGLIGIBLE:
-                break
-            change = integrate_bins(self._pull, np.sort(np.append(x, x * factor)))[0]
-            x, exponent = x * factor, exponent + (change if factor > 1 else -change)
-        if level >= peak - 20:
-            escape = "infinity" if factor > 1 else "0"
-            raise ConvergenceError(f"{self._sde} has no stationary law: X tends to {escape}")
-        return float(x[0])
-
-    def _from_edge(self, function: Callable[[Floats], Floats], x: Floats) -> tuple[Ints, Floats]:
-        """The edge below each x, and the integral of a function from there to x."""
-        index = np.searchsorted(self._edges, x, side="right") - 1
-        nodes, weights = gauss_panels(np.array([0.0, 1.0]))
-        widths = x - self._edges[index]
-        points = self._edges[index, None] + widths[:, None] * nodes
-        return index, widths * (function(points.ravel()).reshape(points.shape) @ weights)
-
-    def _log_density(self, x: Floats) -> Floats:
-        index, rest = self._from_edge(self._pull, x)
-        return self._exponents[index] + rest - np.log(self._half_variance(x)) - self._log_norm
+    def _times_power(self, x: Floats, power: int) -> Floats:
+        """x ρ(x) / x^power, which at 0 is its limit."""
+        u, excess = np.log(np.where(x > 0, x, math.exp(self._edges[0]))), self._slopes[0] - power
+        with np.errstate(over="ignore"):
+            values = np.exp(self._level(u) - power * u)
+        return np.where((x > 0) | (excess == 0), values, 0 if excess > 0 else np.inf)
 
     def _population_density(self, x: Floats) -> Floats:
-        density, inside = np.zeros_like(x), x <= self._edges[-1]
-        if inside.any():
-            density[inside] = np.exp(self._log_density(np.maximum(x[inside], self._edges[0])))
-        return density
+        return self._times_power(x, 1)
 
     def _size_density(self, x: Floats) -> Floats:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.nan_to_num(self._population_density(x) / x, posinf=np.inf)
+        return self._times_power(x, 2)
 
     def _cdf(self, x: Floats) -> Floats:
-        index, rest = self._from_edge(self._population_density, np.clip(x, *self._edges[[0, -1]]))
-        return np.minimum(self._below[index] + rest, 1)
+        u = np.log(np.maximum(x, 5e-324))
+        inside = np.clip(u, self._edges[0], self._edges[-1])
+        panel = np.searchsorted(self._edges[1:-1], inside)
+        half = (inside - self._edges[panel])[:, None] / 2
+        rest = (half * np.exp(self._level(inside[:, None] + half * (NODES - 1)))) @ WEIGHTS
+        tail = np.exp(self._level(u)) / np.where(u < inside, *self._slopes)
+        found = np.select([u < inside, u > inside], [tail, 1 + tail], self._below[panel] + rest)
+        return np.minimum(found, 1) * (x > 0)
 
     def _moment(self, k: float) -> float:
-        terms = self._masses * self._points ** (k - 1)
-        ends = terms[:8].sum() + terms[-8:].sum()
-        return math.inf if ends > 1e-7 * terms.sum() else terms.sum()
+        decays = (self._slopes + k - 1) * [1, -1]
+        if decays.min() < FLAT:
+            return math.inf
+        (u, weights), ends = gauss_panels(self._edges), self._edges[[0, -1]]
+        logs = np.append(self._levels, self._level(ends)) + (k - 1) * np.append(u, ends)
+        return math.exp(scipy.special.logsumexp(logs, b=np.append(weights, 1 / decays)))
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return np.interp(rng.random(n), self._below, self._edges)
+        nodes = np.arange(self._edges.size)
+        u = np.interp(np.arange(0, nodes[-1] + 0.01, 1 / 32), nodes, self._edges)
+        below, wanted = self._cdf(np.exp(u)), 1 - rng.random(n)
+        found = np.interp(wanted, below, u)
+        if (low := wanted < below[0]).any():
+            found[low] += np.log(wanted[low] / below[0]) / self._slopes[0]
+        return np.maximum(np.exp(found), 1e-300)
+
+    def _breaks(self) -> Floats:
+        return np.exp(self._edges)
 
     def __repr__(self) -> str:
-        return f"StationaryLaw({self._sde})"
+        return f"StationaryLaw({self._name})"

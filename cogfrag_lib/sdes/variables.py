@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from .._support.compiled import NativeFunction, native_function
+from .._support.native import NativeFunction, native_function
 from .._support.validate import Floats
-from .equations import SDE, Formula, Parameters, niwa_sde_parameters
+from .equations import SDE, Formula, Parameters, niwa_sde_parameters, unchecked_coefficients
 
 _jit = numba.njit(error_model="numpy")
 
@@ -23,10 +23,11 @@ class Variable(NamedTuple):
     state: Callable[[Floats], Floats]
     parameters: tuple[Parameters, Parameters]
     noises: int = 1
-    natives: tuple[NativeFunction, ...] = ()
+    natives: tuple[tuple[str, NativeFunction], ...] = ()
 
 
-def variable_for(sde: SDE, name: str) -> Variable:
+def variable_for(sde: SDE, name: str, probes: Floats) -> Variable:
+    """`probes` are sizes that the paths meet. They set the scale, and test any compiled code."""
     if name in ("transformed", "planar"):
         niwa = niwa_sde_parameters(sde)
         if niwa is None:
@@ -43,13 +44,50 @@ def variable_for(sde: SDE, name: str) -> Variable:
         if isinstance(function, Formula):
             sources.append(_compiled_formula(function.function))
         else:
-            natives.append(native_function(label, function, 1))
-            sources.append(_ignoring_parameters(natives[-1].jitted))
+            natives.append((label, native_function(label, function, probes)))
+            sources.append(_ignoring_parameters(natives[-1][1].jitted))
         parameters.append(getattr(function, "parameters", (0.0, 0.0, 0.0)))
-    both = (parameters[0], parameters[1])
-    if name == "log":
-        return Variable(_log_step(*sources), _from_log, np.log, both, 1, tuple(natives))
-    return Variable(_size_step(*sources, sde.reflect), _itself, np.copy, both, 1, tuple(natives))
+    rest: Any = ((parameters[0], parameters[1]), 1, tuple(natives))
+    steep, vanishes = _near_zero(sde, float(np.median(abs(probes))))
+    if name == "log" and not steep:
+        return Variable(_log_step(*sources), _from_log, np.log, *rest)
+    size: Any
+    if sde.reflect and vanishes:
+        step, size = _truncated_step(*sources), _above_zero if name == "log" else _positive_part
+    else:
+        step, size = _size_step(*sources, sde.reflect), _itself
+    step = _log_where_gentle(*sources, step) if name == "log" else step
+    return Variable(step, size, np.copy, *rest)
+
+
+def _near_zero(sde: SDE, scale: float) -> tuple[bool, bool]:
+    """Whether drift/x or noise/x is unbounded at 0, and whether the noise vanishes as √x does."""
+    x = scale * np.array([1e-6, 1e-12, 0])
+    drift, noise = np.abs(unchecked_coefficients(sde, x))
+    steep_drift, steep_noise = (1e6 * each[1] > 2 * each[0] for each in (drift, noise))
+    return steep_drift or steep_noise, steep_noise and noise[2] == 0 and np.isfinite(drift[2])
+
+
+def share_too_rough(sde: SDE, variable: Variable, sizes: Floats, dt: float) -> float:
+    """The share of these sizes from which the drift or the noise changes much within a step."""
+    if variable.size is _from_radius or not sizes.size:
+        return 0.0
+    in_logs = variable.size is _from_log
+
+    def coefficients(x: Floats) -> tuple[Floats, Floats]:
+        drift, noise = unchecked_coefficients(sde, x)
+        if in_logs:
+            drift, noise = drift / x - (noise / x) ** 2 / 2, noise / x
+        return drift * dt, noise * dt**0.5
+
+    with np.errstate(all="ignore"):
+        drift, noise = coefficients(sizes)
+        reach = abs(drift) + abs(noise)
+        new_drift, new_noise = coefficients(sizes * np.exp(reach) if in_logs else sizes + reach)
+        rough = abs(new_drift - drift) > 0.1 * reach
+        if variable.size not in (_positive_part, _above_zero):  # those steps allow for it
+            rough |= abs(new_noise - noise) > 0.5 * reach
+    return float(np.mean(rough & (reach > 1e-9 * abs(sizes) * (not in_logs))))
 
 
 # These are memoised because a new function object would compile the loop again.
@@ -66,6 +104,31 @@ def _size_step(drift: Any, noise: Any, reflect: bool) -> Any:
     def step(x: float, dw: float, _: float, dt: float, parameters: Any) -> float:
         x = (x + drift(x, parameters[0]) * dt) + noise(x, parameters[1]) * dw
         return abs(x) if reflect else x
+
+    return _jit(step)
+
+
+@lru_cache(maxsize=64)
+def _truncated_step(drift: Any, noise: Any) -> Any:
+    """Where the noise vanishes at 0, a mirror would add size. So an overshoot is kept as a debt."""
+
+    def step(state: float, dw: float, _: float, dt: float, parameters: Any) -> float:
+        x = _positive_part(state, parameters)
+        return (state + drift(x, parameters[0]) * dt) + noise(x, parameters[1]) * dw
+
+    return _jit(step)
+
+
+@lru_cache(maxsize=64)
+def _log_where_gentle(drift: Any, noise: Any, size_step: Any) -> Any:
+    """Close to 0, log X would move without bound in a step, and X takes it instead."""
+
+    def step(x: float, dw: float, across: float, dt: float, parameters: Any) -> float:
+        if x > 0:
+            growth, spread = drift(x, parameters[0]) / x, noise(x, parameters[1]) / x
+            if (abs(growth) + spread**2) * dt < 0.1:
+                return x * math.exp((growth - spread**2 / 2) * dt + spread * dw)
+        return size_step(x, dw, across, dt, parameters)
 
     return _jit(step)
 
@@ -104,6 +167,16 @@ def _planar_step(z: float, along: float, across: float, dt: float, parameters: A
 @_jit
 def _itself(x: float, _: Any) -> float:
     return x
+
+
+@_jit
+def _positive_part(state: float, _: Any) -> float:
+    return 0.0 if state < 0 else state
+
+
+@_jit
+def _above_zero(state: float, _: Any) -> float:
+    return 1e-304 if state < 1e-304 else state
 
 
 @_jit

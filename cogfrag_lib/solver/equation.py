@@ -1,5 +1,7 @@
 """The population equation on a grid: masses at the nodes, moved by the jump kernels."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -18,14 +20,14 @@ class Equation:
     def __init__(self, model: Model, grid: Grid) -> None:
         self.grid = grid
         self.units = np.minimum(grid.x / (100 * grid.domain.low), 1.0)
-        self._merging = self._merging_tensor(model)
+        self._by_pair, self._merging = self._merging_tensors(model)
         self._splitting = self._splitting_matrix(model)
 
     def rate(self, state: Floats) -> Floats:
-        return (self._merging_jacobian(state) / 2 + self._splitting) @ state
+        return self._by_pair @ np.outer(state, state).ravel() + self._splitting @ state
 
     def jacobian(self, state: Floats) -> Floats:
-        return self._merging_jacobian(state) + self._splitting
+        return (self._merging @ state).reshape(state.size, state.size) + self._splitting
 
     def at_rest(self, state: Floats) -> bool:
         """Whether gains and losses cancel nearly to rounding, by number and by mass."""
@@ -34,21 +36,21 @@ class Equation:
             net @ weight <= 1e-12 * turnover @ weight for weight in (self.units, self.units**0)
         )
 
-    def _merging_jacobian(self, state: Floats) -> Floats:
-        return (self._merging @ state).reshape(state.size, state.size)
-
-    def _merging_tensor(self, model: Model) -> "scipy.sparse.csr_array":
+    def _merging_tensors(self, model: Model) -> tuple[Any, Any]:
+        """The flows from each unordered pair of nodes, and the same arranged for the Jacobian."""
         x, size = self.grid.x, self.grid.x.size
         own, partner = np.nonzero(x[:, None] + x <= x[-1])
         rates = mean_noise(model) * model.coagulation_rate(x[own], x[partner])
         rates *= model.mass / x[partner] * self.units[partner]
         nodes, flows = self._flows(own, rates, *self.grid.shares(x[own], x[partner]))
-        own, partner = np.tile(own, 5), np.tile(partner, 5)
-        rows = np.concatenate([nodes * size + own, nodes * size + partner])
-        entries = (np.tile(flows, 2), (rows, np.concatenate([partner, own])))
-        tensor = scipy.sparse.csr_array(entries, shape=(size * size, size))
-        tensor.eliminate_zeros()
-        return tensor
+        pairs = np.tile(np.minimum(own, partner) * size + np.maximum(own, partner), 5)
+        by_pair = scipy.sparse.csr_array((flows, (nodes, pairs)), shape=(size, size * size))
+        by_pair.eliminate_zeros()
+        entries = by_pair.tocoo()
+        nodes, (low, high) = entries.row.astype(np.int64), np.divmod(entries.col, size)
+        places = (np.r_[nodes * size + low, nodes * size + high], np.r_[high, low])
+        shape = (size * size, size)
+        return by_pair, scipy.sparse.csr_array((np.tile(entries.data, 2), places), shape=shape)
 
     def _splitting_matrix(self, model: Model) -> Floats:
         x, size = self.grid.x, self.grid.x.size

@@ -1,7 +1,6 @@
 """`solve`: the population equation in time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,15 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
-from .._support.errors import ConvergenceError, RunawayError
+from .._support.errors import RunawayError
 from .._support.results import OverTime
 from .._support.running import progress
 from .._support.validate import Floats
 from ..models import Model, checked_model
-from ..theory.initial import given_sizes, is_law
-from .equation import Equation
-from .grid import Domain, Grid
+from .grid import Grid
 from .solved_law import SolvedLaw, warn_if_coarse
-
-_PILOT_RESOLUTION = 4
-_MOST_OCTAVES = 64
-_MOST_STEPS = 20_000
+from .stages import find_stages, merged, steps
+from .start import weighted_sizes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,16 +52,16 @@ def solve(
 ) -> Solution:
     """Integrate the population equation itself, with no randomness.
 
-    Mass sits on a logarithmic grid, whose range the solver finds by trial runs. Mass that lands
-    between nodes is shared among four of them so that m₀ to m₃ are kept. SciPy's BDF method
-    integrates the result. Random rates (sigma > 0) are taken in the limit dt → 0, so both rates
-    gain the factor exp(sigma²/2).
+    Mass sits on a logarithmic grid, which follows it to larger or smaller sizes as a trial run
+    dictates. Mass that lands between nodes is shared among four of them so that m₀ to m₃ are kept.
+    SciPy's BDF method integrates the result. Random rates (sigma > 0) are taken in the limit
+    dt → 0, so both rates gain the factor exp(sigma²/2).
 
     Parameters
     ----------
     initial, save_at
-        As for `simulate`. Sharp edges or peaks in `initial` ring in the density until they
-        decay, and hardly touch the moments.
+        As for `simulate`. Atoms and sharp edges in `initial` are smeared over a few nodes in the
+        density, and hardly touch the moments. A share below 1e-9 at negative sizes is left out.
     resolution
         Nodes per doubling of the size, 8 or more.
 
@@ -86,114 +81,36 @@ def solve(
     times = validate.save_times(save_at, validate.positive("t_end", t_end))
     resolution = validate.count("resolution", resolution, least=8)
     validate.fits_in_memory(times.size * 2000 * resolution, "the solution", "shorten save_at")
-    start = _Start(scipy.stats.uniform(0, 30) if initial is None else initial)
-    domain, reached, problem = _find_domain(model, start, t_end, times)
-    times, laws = times[:reached], []
-    if reached:
-        fine, coarse = Grid(domain, resolution), Grid(domain.narrower(), resolution // 2)
-        results = [_integrate(model, grid, start, times)[0] for grid in (fine, coarse)]
-        for masses, rough in zip(*results, strict=True):
-            laws.append(SolvedLaw(model.mass, fine, masses, SolvedLaw(model.mass, coarse, rough)))
+    sizes, weights = weighted_sizes(scipy.stats.uniform(0, 30) if initial is None else initial)
+    stages, problem = find_stages(model, sizes, weights, t_end)
+    times, laws = times[times <= stages[-1].end], []
+    if times.size:
+        stages = merged(stages, times[-1])
+        fine = [(Grid(domain, resolution), end) for domain, end in stages]
+        coarse = [(Grid(domain.narrower(), resolution // 2), end) for domain, end in stages]
+        results = [_through(model, grids, sizes, weights, times) for grids in (fine, coarse)]
+        for (grid, masses), rough in zip(*results, strict=True):
+            laws.append(SolvedLaw(model.mass, grid, masses, SolvedLaw(model.mass, *rough)))
     if problem:
         raise RunawayError(problem, Solution(model, times, laws))
     warn_if_coarse(laws, resolution)
     return Solution(model, times, laws)
 
 
-class _Start:
-    """The initial law as weighted points, which any grid can take."""
-
-    def __init__(self, initial: Any) -> None:
-        if not is_law(initial):
-            self.sizes = np.sort(given_sizes(initial))
-            self.weights = np.full(self.sizes.size, 1 / self.sizes.size)
-        elif (below_zero := initial.cdf(0.0)) != 0:
-            raise ValueError(f"initial must be a law of sizes above 0, but cdf(0) = {below_zero}")
-        else:
-            self._from_cdf(initial)
-        low = self.sizes[np.searchsorted(np.cumsum(self.weights), 1e-3)]
-        self.domain = Domain(low / 2, 4 * self.sizes[-1])
-
-    def _from_cdf(self, law: Any) -> None:
-        octaves = np.arange(-200, 200)
-        with np.errstate(over="ignore", under="ignore"):
-            below = law.cdf(2.0**octaves)
-        first, last = octaves[np.argmax(below > 1e-6)] - 1, octaves[np.argmax(below > 1 - 1e-12)]
-        if not 0 < last - first < _MOST_OCTAVES - 8:
-            raise ValueError(f"initial must span fewer than 16 orders of magnitude, unlike {law}")
-        if hasattr(law, "pmf") and not hasattr(law, "icdf"):
-            validate.fits_in_memory(200 * 2.0**last, "this discrete law", "pass an array of sizes")
-            self.sizes = np.arange(1, 2.0**last + 1)
-            self.weights = law.pmf(self.sizes)
-            return
-        edges = (
-            2 ** np.r_[np.arange(first - 60, first, 1 / 64), np.arange(first, last, 1 / 512), last]
-        )
-        weights = np.diff(law.cdf(edges))
-        self.sizes = ((edges[:-1] + edges[1:]) / 2)[weights > 0]
-        self.weights = weights[weights > 0] / weights[weights > 0].sum()
-
-
-def _find_domain(
-    model: Model, start: _Start, t_end: float, times: Floats
-) -> tuple[Domain, int, str | None]:
-    """Widen the domain until a trial run stays inside it, or runs away.
-
-    Return a domain that holds the first few saved times, their number, and what went wrong.
-    """
-    domain, best, reached, last_overflow = start.domain, start.domain, 0, 0.0
-    while True:
-        grid = Grid(domain, _PILOT_RESOLUTION)
-        saved, t, fault = _integrate(model, grid, start, np.union1d(times, t_end), watch=True)
-        if min(len(saved), times.size) > reached:
-            best, reached = domain, min(len(saved), times.size)
-        if fault is None:
-            return best, reached, None
-        exhausted = domain.octaves > _MOST_OCTAVES
-        if fault == grid.overflow:
-            # When a far wider domain buys almost no time, no domain will do.
-            if exhausted or (domain.octaves > 30 and t < 1.01 * last_overflow):
-                cause = f"gelation near t = {t:.3g}: mass escapes past size {domain.high:.2g}"
-                return best, reached, f"{cause}; lower t_end, or slow the merging of large groups"
-            domain, last_overflow = replace(domain, high=32 * domain.high), t
-        elif fault == grid.dust or exhausted:
-            cause = f"shattering near t = {t:.3g}: mass falls towards size 0"
-            return best, reached, f"{cause}; lower t_end, or slow the splitting of small groups"
-        else:
-            domain = replace(domain, low=domain.low / 32)
-
-
-def _integrate(
-    model: Model, grid: Grid, start: _Start, times: Floats, watch: bool = False
-) -> tuple[list[Floats], float, Callable[[Floats], float] | None]:
-    """The masses at the saved times, the time reached, and the grid's test that failed, if any."""
-    equation, masses = Equation(model, grid), grid.deposit(start.sizes, start.weights)
-    saved = [masses] if times[0] == 0 else []
-    integrator = scipy.integrate.BDF(
-        lambda _, state: equation.rate(state),
-        0.0,
-        masses / equation.units,
-        times[-1],
-        rtol=1e-4 if watch else 1e-8,
-        atol=1e-13,
-        jac=lambda _, state: equation.jacobian(state),
-    )
+def _through(
+    model: Model, grids: list[tuple[Grid, float]], sizes: Floats, weights: Floats, times: Floats
+) -> list[tuple[Grid, Floats]]:
+    """The masses at each time. Each grid serves until its end, and hands its masses to the next."""
+    found, began = list[tuple[Grid, Floats]](), 0.0
     with progress(times[-1], "solving") as report:
-        for step in range(_MOST_STEPS):
-            if len(saved) == times.size:
-                return saved, integrator.t, None
-            if integrator.step():
-                break
-            report(integrator.t)
-            for test in (grid.overflow, grid.dust, grid.underflow) if watch else ():
-                if test(integrator.y * equation.units) > 1:
-                    return saved, integrator.t, test
-            due = times[len(saved) : np.searchsorted(times, integrator.t, side="right")]
-            saved += [integrator.dense_output()(t) * equation.units for t in due]
-            # Past this point, further steps would only gather rounding errors.
-            if step % 10 == 0 and equation.at_rest(integrator.y):
-                saved += [integrator.y * equation.units] * (times.size - len(saved))
-    raise ConvergenceError(
-        f"the solver stalled at t = {integrator.t:.3g}, as it can near gelation or shattering; "
-        "lower t_end, or use cf.simulate"
-    )
+        for grid, end in grids:
+            due = times[len(found) : np.searchsorted(times, end, side="right")] - began
+            masses = grid.deposit(sizes, weights)
+            found += [(grid, masses)] * np.count_nonzero(due == 0)
+            due, weights = due[due > 0], masses
+            for t, between in steps(model, grid, masses, end - began, rtol=1e-8):
+                found += [(grid, between(each)) for each in due[due <= t]]
+                due, weights = due[due > t], between(t)
+                report(began + t)
+            sizes, began = grid.x, end
+    return found

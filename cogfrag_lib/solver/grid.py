@@ -68,8 +68,11 @@ class Grid:
         return nodes, shares
 
     def deposit(self, sizes: Floats, weights: Floats) -> Floats:
-        nodes, shares = self.shares(sizes)
-        return np.bincount(nodes.ravel(), (shares * weights).ravel(), self.x.size).astype(float)
+        """The masses at the nodes. The domain is chosen to leave only rounding errors above it."""
+        inside = sizes <= self.x[-1]
+        nodes, shares = self.shares(sizes[inside])
+        masses = np.bincount(nodes.ravel(), (shares * weights[inside]).ravel(), self.x.size)
+        return masses / masses.sum()
 
     def overflow(self, masses: Floats) -> float:
         """Above 1, the top of the domain holds too much."""

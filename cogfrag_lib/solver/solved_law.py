@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from .._support import validate
 from .._support.errors import warn_user
 from .._support.validate import Floats
 from ..theory.size_law import SizeLaw
@@ -17,11 +18,11 @@ class SolvedLaw(SizeLaw):
     """A `SizeLaw` from the solver, which also estimates its own error.
 
     The estimates are the distance to a solution on a narrower grid with half the resolution, so
-    they usually overstate the error. Densities are 0 outside the grid, and where the
-    interpolation dips below 0 beside a sharp edge or in the far tail.
+    they usually overstate the error. Densities are 0 outside the grid. Beside an atom or a sharp
+    edge the interpolation rings, and its dips below 0 are filled from the peaks next to them.
 
     The grid ends about 18 orders of magnitude below the typical size. A moment that has not
-    converged by then is inf, and so is its error. That is m₀ for some time after a start with
+    converged by then is inf, with a warning. That is m₀ for some time after a start with
     ρ(0) > 0, such as the uniform law, which has infinitely many groups.
     """
 
@@ -30,10 +31,19 @@ class SolvedLaw(SizeLaw):
     ) -> None:
         self.mass, self._grid, self._masses, self._coarse = mass, grid, masses, coarse or self
 
+    def moment(self, k: float) -> float:
+        """m_k, the integral of x^k f(x). m₁ is the mass; for E[X] see `mean`."""
+        if np.isinf(value := super().moment(k)):
+            warn_user(
+                f"m_{k:g} is given as inf: it diverges, or rests on sizes below the grid's end at "
+                f"{self._grid.x[0]:.1g}; take a higher moment, or compare with cf.moment_law"
+            )
+        return value
+
     def moment_error(self, k: float) -> float:
         """An estimate of the absolute error of `moment`."""
-        fine = self.moment(k)
-        return abs(fine - self._coarse.moment(k)) if np.isfinite(fine) else np.inf
+        fine = self._moment(validate.finite("k", k))
+        return abs(fine - self._coarse._moment(k)) if np.isfinite(fine) else np.inf
 
     def density_error(self, x: ArrayLike) -> Floats:
         """An estimate of the absolute error of `size_density`."""
@@ -46,20 +56,30 @@ class SolvedLaw(SizeLaw):
         return scipy.interpolate.CubicSpline(np.log(grid.x), self._masses / grid.log_widths)
 
     @cached_property
-    def _cdf_table(self) -> tuple[Floats, Floats]:
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """Fine cells in log x, the cdf at their ends, and the factor on the spline in each."""
         logs = np.log(self._grid.x)
-        logs = np.interp(np.arange(0, logs.size - 1, 1 / 64), np.arange(logs.size), logs)
-        below = self._spline.antiderivative()(logs)
-        return logs, np.clip(np.maximum.accumulate(below / below[-1]), 0, 1)
+        logs = np.interp(np.arange(0, logs.size - 0.99, 1 / 64), np.arange(logs.size), logs)
+        signed = self._spline.antiderivative()(logs)
+        below = scipy.optimize.isotonic_regression(signed).x.clip(0, signed[-1])
+        rise, ringing = np.diff(signed), abs(below - signed) > 1e-12
+        kept = np.ones(rise.size)
+        np.divide(np.diff(below), rise, kept, where=(ringing[1:] | ringing[:-1]) & (rise > 0))
+        return logs, below / signed[-1], kept / signed[-1]
+
+    def _breaks(self) -> Floats:
+        logs, _, kept = self._table
+        return np.exp(np.append(logs[::64], logs[1:-1][np.diff(kept) != 0]))
 
     def _size_density(self, x: Floats) -> Floats:
-        inside = (self._grid.x[0] <= x) & (x <= self._grid.x[-1])
-        density = np.zeros_like(x)
-        density[inside] = np.maximum(self._spline(np.log(x[inside])), 0) / x[inside] ** 2
+        inside, (logs, _, kept) = (self._grid.x[0] <= x) & (x <= self._grid.x[-1]), self._table
+        density, at = np.zeros_like(x), np.log(x[inside])
+        cells = np.searchsorted(logs[1:-1], at)
+        density[inside] = np.maximum(self._spline(at), 0) * kept[cells] / x[inside] ** 2
         return self.mass * density
 
     def _cdf(self, x: Floats) -> Floats:
-        return np.interp(np.log(np.maximum(x, self._grid.x[0])), *self._cdf_table)
+        return np.interp(np.log(np.maximum(x, self._grid.x[0])), *self._table[:2])
 
     def _moment(self, k: float) -> float:
         terms = self._masses * self._grid.x ** (k - 1)
@@ -69,7 +89,7 @@ class SolvedLaw(SizeLaw):
         return self.mass * terms.sum()
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        logs, below = self._cdf_table
+        logs, below, _ = self._table
         return np.exp(np.interp(rng.random(n), below, logs))
 
     def __repr__(self) -> str:
@@ -82,4 +102,14 @@ def warn_if_coarse(laws: list[SolvedLaw], resolution: int) -> None:
         warn_user(
             f"resolution = {resolution} leaves an estimated error of {worst:.1%} in m₂ or m₃; "
             "raise resolution"
+        )
+
+
+def warn_if_unresolved(laws: list[SolvedLaw], edges: Floats) -> None:
+    """Atoms and sharp edges are smeared over a few nodes, which may cross the edges of bins."""
+    worst = max(abs(np.diff(law.cdf(edges) - law._coarse.cdf(edges))).sum() / 2 for law in laws)
+    if worst > 0.05:
+        warn_user(
+            f"the solver's grid does not resolve these bins: up to {worst:.0%} of the individuals "
+            "may be in the wrong one; raise resolution, widen the bins, or use cf.simulate"
         )

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from .._support.errors import ConvergenceError
+from .._support.errors import ConvergenceError, warn_user
 from .._support.validate import Floats
-from ..models import Model
+from ..models import Model, unchecked_rate
 from .equation import Equation
 from .grid import Domain, Grid
 from .solved_law import SolvedLaw, warn_if_coarse
@@ -45,23 +45,28 @@ def _balanced_scale(model: Model) -> float:
     nodes, weights = scipy.special.roots_laguerre(12)
     s, r, pair_weights = nodes[:, None], nodes, np.outer(weights * nodes, weights * nodes)
 
-    def growth(scale: float) -> float:
-        merging = model.mass * model.coagulation_rate(scale * s, scale * r)
-        splitting = scale**2 * model.fragmentation_rate(scale * s, scale * r)
-        return float(np.sum(pair_weights * (merging - splitting)))
-
-    scale, grows = 1.0, growth(1.0) > 0
-    for _ in range(100):
-        scale *= 2 if grows else 0.5
-        trend = growth(scale)
-        if trend < 0 if grows else trend > 0:
-            return scale
-    winner, sizes = ("merging", "large") if grows else ("splitting", "small")
-    if trend == 0:
+    scales = 2.0 ** np.arange(-250, 251)[:, None, None]
+    points = np.broadcast_arrays(scales * s, scales * r)
+    with np.errstate(all="ignore"):
+        merging = model.mass * unchecked_rate("coagulation", model.coagulation, *points)
+        splitting = scales**2 * unchecked_rate("fragmentation", model.fragmentation, *points)
+        growth = np.sum(pair_weights * (merging - splitting), axis=(1, 2))
+    valid = ((merging >= 0) & (splitting >= 0)).all(axis=(1, 2)) & (abs(growth) > 0)
+    if not valid.any():
         raise ConvergenceError(f"{model} has no single equilibrium: merging or splitting stops")
-    raise ConvergenceError(
-        f"{model} has no equilibrium that attracts: {winner} wins at all {sizes} sizes"
-    )
+    grows, scales = growth[valid] > 0, scales.ravel()[valid]
+    balanced = scales[1:][grows[:-1] & ~grows[1:]]
+    if not balanced.size:
+        winner, sizes = ("merging", "large") if grows[-1] else ("splitting", "small")
+        raise ConvergenceError(
+            f"{model} has no equilibrium that attracts: {winner} wins at all {sizes} sizes"
+        )
+    if balanced.size > 1:
+        warn_user(
+            f"{model} may have several equilibria, near the sizes {balanced[0]:.1g} and "
+            f"{balanced[1]:.1g}; this is the lowest, so use cf.solve with your own initial"
+        )
+    return float(balanced[0])
 
 
 def _newton(model: Model, grid: Grid, guess: Floats) -> Floats:

@@ -95,7 +95,7 @@ def autocorrelation(
     lags = len(EvenTimes(0, times.step, max_lag))
     if lags < 2 or len(times) < lags:
         raise ValueError(
-            f"max_lag must lie between lag_step = {times.step:g} and t_end − burn_in, not {max_lag}"
+            f"max_lag must lie between lag_step = {times.step:g} and t_end - burn_in, not {max_lag}"
         )
     experiment.needs_memory(8 * lags * experiment.n, f"{lags:,} lags", "raise lag_step or lower n")
 

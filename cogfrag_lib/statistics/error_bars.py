@@ -84,9 +84,8 @@ def independent_parts(
 
 def saved_rows(times: Floats, at: Any) -> slice:
     window = validate.increasing("at", times[-1] if at is None else at)
-    slack = 1e-9 * times[-1]
-    first = int(np.searchsorted(times, window[0] - slack))
-    stop = int(np.searchsorted(times, window[-1] + slack, side="right"))
+    first = int(np.searchsorted(times, window[0] * (1 - 1e-9)))
+    stop = int(np.searchsorted(times, window[-1] * (1 + 1e-9), side="right"))
     if window.size > 2 or first == stop:
         raise ValueError(
             f"at must be a saved time or a pair (first, last) around some, not {at!r}; "

@@ -15,7 +15,9 @@ from ..jumps.finite.census import Census
 from ..jumps.run import Run, Runs
 from ..sdes.paths import Paths
 from ..solver.evolution import Solution
-from ..theory.size_law import SizeLaw, integrate_bins
+from ..solver.solved_law import SolvedLaw, warn_if_unresolved
+from ..theory.quadrature import integrate_bins
+from ..theory.size_law import SizeLaw
 from ..theory.whole_animals import DiscreteLaw
 from .error_bars import STRETCHES, independent_parts, mean_and_error, require_repeats, saved_rows
 
@@ -117,7 +119,8 @@ def histogram(
     if isinstance(source, Paths) and bins is None and at is None:
         return _from_tallies(source)
 
-    edges = validate.increasing("bins", [] if bins is None else bins, least=2)
+    signed = isinstance(source, Paths) and not source.sde.reflect
+    edges = validate.increasing("bins", [] if bins is None else bins, least=2, signed=signed)
     if isinstance(source, SizeLaw | DiscreteLaw):
         return _from_laws([source], edges)
     if isinstance(source, Solution):
@@ -136,12 +139,14 @@ def _from_laws(laws: list[Any], edges: Floats) -> Histogram:
     def in_bins(law: SizeLaw | DiscreteLaw) -> list[Floats]:
         if isinstance(law, DiscreteLaw):
             return [_sum_whole_sizes(law, edges, 1) / law.mass, _sum_whole_sizes(law, edges, 0)]
-        groups = integrate_bins(law.size_density, edges)
-        if edges[0] == 0 and law.moment(0) == np.inf:
+        groups = integrate_bins(law.size_density, edges, law._breaks())
+        if edges[0] == 0 and law._moment(0) == np.inf:
             groups[0] = np.inf
-        return [integrate_bins(law.population_density, edges), groups]
+        return [integrate_bins(law.population_density, edges, law._breaks()), groups]
 
     means = np.mean([in_bins(law) for law in laws], axis=0)
+    if isinstance(laws[0], SolvedLaw):
+        warn_if_unresolved(laws, edges)
     return _densities(edges, means, np.zeros_like(means), 1.0)
 
 
@@ -233,8 +238,7 @@ def _densities(edges: Floats, means: Floats, errors: Floats, mass: float) -> His
 
 
 def _sums(sizes: Floats, edges: Floats, power: float) -> Floats:
-    """The sum of x^power over the sizes in each bin."""
-    slots = np.searchsorted(edges, sizes.ravel(), side="right")
-    with np.errstate(divide="ignore"):
-        sums = np.bincount(slots, sizes.ravel() ** float(power), edges.size + 1)
+    """The sum of x^power over the sizes in each bin. A path at or below 0 is in no group."""
+    x = sizes.ravel() if power >= 0 else sizes[sizes > 0]
+    sums = np.bincount(np.searchsorted(edges, x, side="right"), x ** float(power), edges.size + 1)
     return sums[1:-1].astype(float)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from .._support.validate import Floats
-from ..theory.size_law import gauss_panels
+from ..theory.quadrature import gauss_panels
 from ..theory.whole_animals import own_rates, poisson_sampled
 
 _SUMMED_ONE_BY_ONE = 1024

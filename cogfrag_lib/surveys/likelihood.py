@@ -32,6 +32,9 @@ class Sample:
         if isinstance(sizes, Mapping):
             raise TypeError(f"sizes must be one array, so choose one of the labels {list(sizes)}")
         smallest = validate.count("smallest", smallest)
+        if isinstance(sizes, np.ma.MaskedArray) and sizes.ndim == 1 and np.ma.is_masked(sizes):
+            warn_user(f"{np.ma.count_masked(sizes):,} masked sizes left out", SurveyWarning)
+            sizes = sizes.compressed()
         values = validate.floats("sizes", sizes)
         if values.ndim != 1:
             raise ValueError(

@@ -89,8 +89,13 @@ class GammaLaw(SizeLaw):
         return self._power_with_cutoff(x, self.shape - 1)
 
     def _power_with_cutoff(self, x: Floats, power: float) -> Floats:
-        log_norm = self.shape * math.log(self.rate) - math.lgamma(self.shape)
-        return np.exp(log_norm + scipy.special.xlogy(power, x) - self.rate * x)
+        y = self.rate * x
+        with np.errstate(over="ignore"):
+            density = np.exp(scipy.special.xlogy(power, y) - y - math.lgamma(self.shape))
+        return self.rate ** (self.shape - power) * density
+
+    def _breaks(self) -> Floats:
+        return (self.shape + self.shape**0.5 * np.arange(-40, 41)).clip(self.shape / 2) / self.rate
 
     def _cdf(self, x: Floats) -> Floats:
         return scipy.special.gammainc(self.shape, self.rate * x)
@@ -101,7 +106,8 @@ class GammaLaw(SizeLaw):
         return self.mass * scipy.special.poch(self.shape, k - 1) / self.rate ** (k - 1)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
-        return rng.gamma(self.shape, 1 / self.rate, size=n)
+        # A small shape has sizes that would underflow to 0.
+        return np.maximum(rng.gamma(self.shape, 1 / self.rate, size=n), 1e-300)
 
     def __repr__(self) -> str:
         return f"GammaLaw(mass={self.mass:g}, shape={self.shape:g}, rate={self.rate:g})"

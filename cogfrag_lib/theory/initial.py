@@ -1,6 +1,7 @@
 """Initial sizes from a law of ρ."""
 
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,28 @@ from .._support import validate
 from .._support.validate import Floats
 from .size_law import SizeLaw
 
+Check = Callable[[str, Any], Floats]  # which sizes are allowed
+
 
 def is_law(initial: Any) -> bool:
     return isinstance(initial, SizeLaw) or hasattr(initial, "rvs") or hasattr(initial, "icdf")
 
 
-def population_size(initial: Any, n: int | None, default: int) -> int:
+def population_size(
+    initial: Any, n: int | None, default: int, check: Check = validate.sizes
+) -> int:
     """n as given, as an array of sizes sets it, or else the default."""
     if initial is None or is_law(initial) or isinstance(initial, numbers.Real):
         return default if n is None else validate.count("n", n)
-    found = given_sizes(initial).size
+    found = given_sizes(initial, check).size
     if n is not None and validate.count("n", n) != found:
         raise ValueError(f"n = {n}, but initial holds {found} sizes; leave n out")
     return found
 
 
-def given_sizes(initial: Any) -> Floats:
+def given_sizes(initial: Any, check: Check = validate.sizes) -> Floats:
     try:
-        sizes = np.atleast_1d(validate.sizes("initial", initial))
+        sizes = np.atleast_1d(check("initial", initial))
     except TypeError:
         raise TypeError(
             "initial must be a SciPy distribution, an equilibrium, a size or an array of sizes, "
@@ -40,11 +45,13 @@ def given_sizes(initial: Any) -> Floats:
     return sizes
 
 
-def initial_sizes(initial: Any, n: int, rng: np.random.Generator) -> Floats:
+def initial_sizes(
+    initial: Any, n: int, rng: np.random.Generator, check: Check = validate.sizes
+) -> Floats:
     if isinstance(initial, SizeLaw):
         return initial.sample(n, rng)
     if hasattr(initial, "rvs"):
-        return given_sizes(initial.rvs(size=n, random_state=rng))
+        return given_sizes(initial.rvs(size=n, random_state=rng), check)
     if is_law(initial):
-        return given_sizes(initial.sample(n, rng=rng))
-    return np.full(n, given_sizes(initial))
+        return given_sizes(initial.sample(n, rng=rng), check)
+    return np.full(n, given_sizes(initial, check))

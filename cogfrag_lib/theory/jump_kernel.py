@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.validate import Floats
 from ..models import Model, checked_model, mean_noise
-from .size_law import SizeLaw, elementwise, quadrature, upper_limit
+from .quadrature import quadrature
+from .size_law import SizeLaw, elementwise, whole_range
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class JumpKernel:
         return kept / (kept + lost) * rate
 
     def _merging_moment(self, x: ArrayLike, k: int) -> Floats:
-        gained, weights = quadrature(np.array([0, upper_limit(self.law)]))[:2]
+        gained, weights = whole_range(self.law)
         partners, powers = self._partners(gained), gained**k
         return _each(lambda size: weights @ (powers * self._merging(size, gained, partners)), x)
 

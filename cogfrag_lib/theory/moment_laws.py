@@ -30,9 +30,13 @@ def moment_law(model: Model, k: int, times: ArrayLike, initial: ArrayLike) -> Fl
     if k == 0:
         start = mass * np.mean(1 / sizes)
         return 1 / (np.exp(-p * t / 2) / start + q * t / 2 * scipy.special.exprel(-p * t / 2))
-    generator = np.array([[0, 0, 0], [q * mass, -p / 6, 0], [0, 3 * q * mass, -p / 4]])
-    means = np.array([1, sizes.mean(), np.mean(sizes**2)])
-    return mass * (scipy.linalg.expm(t[..., None, None] * generator) @ means)[..., int(k) - 1]
+    # In a unit of the run's own size the matrix is well scaled, whatever the reader's units are.
+    unit = sizes.mean() + q * mass * min(t.max(initial=0), 6 / p if p else np.inf)
+    gain = q * mass / unit
+    generator = np.array([[0, 0, 0], [gain, -p / 6, 0], [0, 3 * gain, -p / 4]])
+    means = np.array([1, sizes.mean() / unit, np.mean((sizes / unit) ** 2)])
+    found = scipy.linalg.expm(t[..., None, None] * generator) @ means
+    return mass * unit ** (k - 1) * found[..., int(k) - 1]
 
 
 def visible_share(x: Floats, resolution: float) -> Floats:

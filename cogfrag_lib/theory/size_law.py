@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,8 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.results import Result
 from .._support.streams import Seed, spawn_generators
-from .._support.validate import Floats, Ints
-
-_GAUSS_POINTS = 8
-_gauss_rule = cache(np.polynomial.legendre.leggauss)
+from .._support.validate import Floats
+from .quadrature import quadrature
 
 
 class SizeLaw(Result, ABC):
@@ -81,6 +78,10 @@ class SizeLaw(Result, ABC):
     @abstractmethod
     def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...
 
+    def _breaks(self) -> Floats:
+        """Where a quadrature must start a new panel, if quarter octaves are too wide."""
+        return np.empty(0)
+
     def _population_density(self, x: Floats) -> Floats:
         density = np.zeros_like(x)
         density[x > 0] = x[x > 0] * self._size_density(x[x > 0]) / self.mass
@@ -104,33 +105,16 @@ def central_range(law: SizeLaw) -> tuple[float, float]:
 
 def upper_limit(law: SizeLaw, share: float = 1e-25) -> float:
     """A size past which each octave holds less than this share of the individuals."""
-    x = 2.0 ** np.arange(-200, 200, 0.5)
+    x = np.union1d(2.0 ** np.arange(-300, 300, 0.5), law._breaks())
     return float(x[np.flatnonzero(x * law.population_density(x) > share)[-1]]) * 2**0.5
 
 
-def quadrature(edges: Floats) -> tuple[Floats, Floats, Ints]:
-    """Nodes, weights and each bin's first node, for integrands with a power singularity at 0."""
-    # Panels of a quarter octave resolve both x^(-2/3) and an exponential tail.
-    lowest = edges[0] if edges[0] > 0 else edges[1] * 2.0**-150
-    ladder = np.geomspace(lowest, edges[-1], int(4 * np.log2(edges[-1] / lowest)) + 2)
-    breaks = np.union1d(ladder, edges[edges > 0])
-    return *gauss_panels(breaks), _GAUSS_POINTS * np.searchsorted(breaks, edges[:-1])
-
-
-def gauss_panels(breaks: Floats) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights on each interval between the breaks."""
-    nodes, weights = _gauss_rule(_GAUSS_POINTS)
-    half_widths = np.diff(breaks)[:, None] / 2
-    return (breaks[:-1, None] + half_widths * (nodes + 1)).ravel(), (half_widths * weights).ravel()
-
-
-def integrate_bins(function: Callable[[Floats], Floats], edges: Floats) -> Floats:
-    """The integral of a function over each bin."""
-    points, weights, firsts = quadrature(edges)
-    return np.add.reduceat(weights * function(points), firsts)
+def whole_range(law: SizeLaw) -> tuple[Floats, Floats]:
+    """Nodes and weights for an integral over all the sizes of a law."""
+    return quadrature(np.array([0, upper_limit(law)]), law._breaks())[:2]
 
 
 def expectation(law: SizeLaw, function: Callable[[Floats], Floats]) -> float:
     """The mean of function(X) under ρ."""
-    points, weights, _ = quadrature(np.array([0, upper_limit(law)]))
+    points, weights = whole_range(law)
     return float(weights @ (function(points) * law.population_density(points)))

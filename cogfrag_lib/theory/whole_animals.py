@@ -19,7 +19,7 @@ from .._support.results import HoldsFunctions, Result
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
 from .closed_forms import DECAY
-from .size_law import gauss_panels
+from .quadrature import gauss_panels
 
 # The integrals run over θ, with v = v* cosh²θ.
 _REACH, _STEP = 50.0, 0.125

@@ -139,6 +139,20 @@ def test_the_papers_figure_1_is_mildly_distorted(seed):
     assert 0.02 < run.cutoff_loss < 0.045
 
 
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (cf.Model(None, lambda s, r: 2.0), {"t_end": 200, "initial": stats.gamma(2)}, "lowest bin"),
+        (cf.niwa(mass=1e-18), {"t_end": 1, "initial": 1e-18}, "lowest bin"),
+        (cf.Model(), {"t_end": 1, "initial": 0.1}, "too wide for this start"),
+        (cf.Model(), {"t_end": 1, "save_at": [0.015, 1]}, "shows the sizes at t = 0.01;"),
+    ],
+)
+def test_bins_and_steps_that_misstate_a_result_are_warned_of(model, options, message):
+    with pytest.warns(cf.DistortionWarning, match=message):
+        cf.simulate(model, n=300, method=cf.Binned(), seed=1, **options)
+
+
 def test_bad_settings():
     with pytest.raises(ValueError, match="h must be smaller than L"):
         cf.Binned(h=30, L=30)

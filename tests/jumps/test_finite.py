@@ -59,6 +59,11 @@ def test_marcus_lushnikov_saving_and_shattering():
     assert caught.value.partial.moment(1) == [1]
 
 
+def test_marcus_lushnikov_ends_when_one_group_is_left():
+    census = cf.marcus_lushnikov(cf.Model(lambda s, r: (s * r) ** 2), 1, np.ones(1000), seed=1)
+    assert census.groups[-1].tolist() == [1000]
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match="split_probability"):
         cf.site_model(10, 10, 1.5, 10)

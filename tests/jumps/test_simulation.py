@@ -88,6 +88,17 @@ def test_equal_models_may_be_built_in_a_loop():
         cf.histogram([cf.simulate(m, 1, 9, initial=200.0) for m in far_apart], [0, 1e9])
 
 
+@pytest.mark.filterwarnings("error::cogfrag_lib.DistortionWarning")
+@pytest.mark.parametrize("replicas", [None, 3])
+def test_a_moment_that_the_sample_cannot_see_is_warned_of(replicas, seed):
+    found = cf.simulate(cf.niwa(q=0), 30, initial=1.0, replicas=replicas, seed=seed)
+    with pytest.warns(cf.DistortionWarning, match="carry m_0.*raise n"):
+        found.moment(0)
+    assert "E[X]" in repr(found)
+    seen = cf.simulate(cf.aizenman_bak(), 30, replicas=replicas, seed=seed)
+    assert [seen.moment(k)[0] for k in range(4)] == pytest.approx([1, 1, 2, 6], rel=0.2)
+
+
 def test_kinds_of_seed():
     def sizes(seed):
         return cf.simulate(cf.niwa(), 1, 100, seed=seed).sizes

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import cogfrag_lib as cf
 from tests.statistical import assert_mean, assert_within_errors, order
@@ -109,6 +110,53 @@ def test_own_functions_see_changed_variables_and_need_not_compile():
     with pytest.warns(numba.NumbaPerformanceWarning, match="cannot compile drift"):
         paths = cf.simulate_sde(cf.SDE(lambda x: settings["rate"], lambda x: 0.0), 1)
     assert paths.sizes[0, 0] == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("pull", "mean", "noise", "variable"),
+    [(0.5, 0.04, 1, "size"), (1, 1, 2, "log"), (1, 1, 2, "size")],
+)
+def test_noise_that_vanishes_at_0_adds_no_size(pull, mean, noise, variable, seed):
+    sde = cf.SDE(lambda x: pull * (mean - x), lambda x: noise * np.sqrt(x))
+    method = cf.EulerMaruyama(variable=variable)
+    sizes = cf.simulate_sde(sde, 10, 10_000, initial=mean, method=method, seed=seed).sizes[0]
+    assert sizes.min() >= (1e-304 if variable == "log" else 0)
+    assert_mean(sizes, mean)
+    assert_mean(sizes > 0.2, 1 - cf.stationary_law(sde).cdf(0.2))
+
+
+@pytest.mark.parametrize(
+    "sde",
+    [
+        cf.SDE(lambda x: 900 * (1 - x), lambda x: 1.0),
+        cf.SDE(lambda x: -x, lambda x: (x + 1e-9) ** 0.5),
+    ],
+)
+def test_a_step_that_the_sde_outruns_is_warned_of(sde):
+    with pytest.warns(cf.DistortionWarning, match="too long for this SDE"):
+        cf.simulate_sde(sde, 9, 300, initial=0.04, seed=1)
+
+
+def test_times_between_steps_are_what_they_say(seed):
+    method, times = cf.EulerMaruyama(dt=0.3), np.array([0.1, 0.2, 0.3, 0.5, 1])
+    steady = cf.simulate_sde(cf.SDE(lambda x: 1.0, lambda x: 0.0), 1, method=method, save_at=times)
+    assert steady.sizes[:, 0] == pytest.approx(1 + times)
+    w = cf.simulate_sde(BROWNIAN, 1, 99_999, initial=0, method=method, save_at=times, seed=seed)
+    assert_mean(w.sizes.T[:, :, None] * w.sizes.T[:, None], np.minimum.outer(times, times))
+
+
+def test_an_sde_that_does_not_reflect_may_live_below_0(seed):
+    sde, edges = cf.SDE(lambda x: -2 - x, lambda x: 2**0.5, reflect=False), [-4, -2, 0.5]
+    law = stats.norm(-2)
+    paths = cf.simulate_sde(sde, 1, 20_000, initial=law, bins=edges, seed=seed)
+    for found in (cf.histogram(paths), cf.histogram(paths, edges)):
+        expected = np.diff(law.cdf(edges)) / np.diff(edges)
+        assert_within_errors(found.population_density, found.population_error, expected, 32)
+
+
+def test_a_lattice_too_wide_for_the_start_is_warned_of():
+    with pytest.warns(cf.DistortionWarning, match="lower h"):
+        cf.LatticeWalk(h=0.5).distribution(LOGISTIC, [0.1], initial=0.01)
 
 
 def test_lattice_rates_are_the_papers():

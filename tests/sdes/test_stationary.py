@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import cogfrag_lib as cf
 from tests.statistical import assert_drawn_from
@@ -50,3 +51,66 @@ def test_gamma_law_matches_quadrature_when_sigma_is_not_1():
 def test_no_stationary_law(sde):
     with pytest.raises(cf.ConvergenceError, match="no stationary law"):
         cf.stationary_law(sde)
+
+
+@pytest.mark.parametrize(
+    ("roots", "noise"), [((1, 2, 4), 0.1), ((1, 3, 4), 0.02), ((1, 2.5, 4), 0.2)]
+)
+def test_every_well_counts(roots, noise):
+    drift = -np.polynomial.Polynomial.fromroots(roots)
+    x = np.linspace(0, 6, 600_001)
+    potential = 2 * drift.integ()(x) / noise**2
+    expected = np.average(x, weights=np.exp(potential - potential.max()))
+    sde = cf.SDE(drift, lambda x: noise)
+    assert cf.stationary_law(sde).mean() == pytest.approx(expected, rel=1e-8)
+    if roots[1] != 2.5:  # where the wells tie, the walk's own spreading would decide
+        assert np.dot(*cf.LatticeWalk(h=0.001).equilibrium(sde)) == pytest.approx(
+            expected, abs=0.01
+        )
+
+
+@given(st.floats(-3, 3), st.floats(-6, -1.3))
+def test_narrow_laws_are_normal(log_centre, log_width):
+    centre, width = 10**log_centre, 10 ** (log_centre + log_width)
+    law = cf.stationary_law(cf.SDE(lambda x: centre - x, lambda x: 2**0.5 * width))
+    edges = np.array([0, centre - width, centre + 2 * width, 9 * centre])
+    shares = cf.histogram(law, edges).population_density * np.diff(edges)
+    assert shares == pytest.approx(np.diff(stats.norm(centre, width).cdf(edges)), rel=1e-6)
+
+
+def test_a_narrow_closed_form_is_integrated_or_refused():
+    law = cf.stationary_law(cf.logistic_sde(sigma=1e-4))
+    assert cf.histogram(law, [1, 3]).outside == pytest.approx(0, abs=1e-6)
+    assert cf.JumpKernel(cf.niwa(), law).coagulation_rate(1) == pytest.approx(1, rel=1e-5)
+    with pytest.raises(ValueError, match="too narrow"):
+        cf.simulate(cf.niwa(), 1, 9, background=law)
+
+
+@pytest.mark.parametrize("shape", [0.004, 0.04, 1, 1.04, 3])
+def test_noise_that_vanishes_at_0_gives_a_gamma_law(shape, seed):
+    law, exact = cf.stationary_law(cf.SDE(lambda x: (shape - x) / 2, np.sqrt)), stats.gamma(shape)
+    assert law.cdf(x := np.array([1e-200, 1e-9, 0.5, 4])) == pytest.approx(exact.cdf(x), rel=1e-7)
+    assert law.population_density([0, 0.5]) == pytest.approx(exact.pdf([0, 0.5]), rel=1e-8)
+    assert law.moment(0) == pytest.approx(1 / (shape - 1) if shape > 1 else np.inf)
+    found = cf.histogram(law, [0, 1])
+    assert found.population_density == pytest.approx(exact.cdf(1), rel=1e-7)
+    if shape > 1:
+        assert found.size_density == pytest.approx(stats.gamma(shape - 1).cdf(1) / (shape - 1))
+    if shape > 0.01:
+        assert_drawn_from(law.sample(20_000, seed), exact.cdf)
+
+
+def test_a_drift_with_a_jump():
+    law = cf.stationary_law(cf.SDE(lambda x: 1.0 if x < 2 else -1.0, lambda x: 1.0))
+    assert law.cdf(2) == pytest.approx((1 - np.exp(-4)) / (2 - np.exp(-4)), rel=1e-8)
+
+
+def test_a_well_that_leaks_is_no_law():
+    with pytest.raises(cf.ConvergenceError, match="tends to infinity"):
+        cf.stationary_law(cf.SDE(lambda x: (1 - x) * (1 - x / 99), lambda x: 0.3))
+
+
+@pytest.mark.parametrize("noise", [lambda x: 0.0, lambda x: x - 2, lambda x: np.sqrt(x * (2 - x))])
+def test_noise_that_vanishes_inside_is_refused(noise):
+    with pytest.raises(ValueError, match="noise must not vanish"):
+        cf.stationary_law(cf.SDE(lambda x: 1 - x, noise))

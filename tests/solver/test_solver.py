@@ -6,6 +6,7 @@ import cogfrag_lib as cf
 from tests.statistical import assert_drawn_from, order
 
 EXACT = cf.equilibrium(cf.niwa())
+CONSTANT = cf.Model(lambda s, r: 1.0)
 X = np.geomspace(0.01, 60, 200)
 
 
@@ -81,3 +82,50 @@ def test_shattering_and_bad_input():
         cf.solve(cf.niwa(), 1, initial=stats.norm())
     with pytest.raises(ValueError, match="lower resolution"):
         cf.solve(cf.niwa(), 1, resolution=500)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.rv_discrete(values=([1, 2.5], [0.5, 0.5])),
+        stats.rv_discrete(values=([0.3, 0.3001, 7e3], [0.2, 0.7, 0.1])),
+        stats.poisson(3, loc=0.5),
+        stats.norm(10, 1),
+        stats.uniform(5, 1e-5),
+    ],
+)
+def test_a_start_keeps_its_mass_and_its_mean(law):
+    solution = cf.solve(CONSTANT, 1, initial=law, resolution=8)
+    assert [*solution.moment(1), *solution.moment(2)] == pytest.approx(
+        [1, law.mean() + 1], rel=1e-6
+    )
+
+
+def test_the_histogram_of_atoms_is_smoluchowskis():
+    solution, k = cf.solve(CONSTANT, 1, initial=1.0), np.arange(1, 60)
+    found = cf.histogram(solution, np.arange(0.5, 60))
+    assert found.population_density.sum() == pytest.approx(1, abs=1e-4)
+    assert found.population_density == pytest.approx(k * 4 / 9 / 3.0 ** (k - 1), abs=0.003)
+    with pytest.warns(cf.DistortionWarning, match="does not resolve these bins"):
+        cf.histogram(solution, np.arange(0.5, 3, 0.02))
+
+
+@pytest.mark.parametrize("merges", [True, False])
+def test_twelve_decades_of_time_on_grids_of_one_size(merges):
+    model = CONSTANT if merges else cf.Model(None, lambda s, r: 2.0)
+    solution = cf.solve(model, 1e12, initial=stats.gamma(2), save_at=[1e3, 1e12], resolution=8)
+    scale = 1 + solution.times / 2 if merges else 1 / (1 + solution.times)
+    assert solution.moment(2) == pytest.approx(2 * scale, rel=1e-4, abs=0)
+    assert solution.moment(0) == pytest.approx(1 / scale, rel=1e-4, abs=0)
+    assert max(law._grid.domain.octaves for law in solution.laws) < 24
+
+
+def test_a_moment_beyond_the_grid_is_warned_of():
+    with pytest.warns(cf.DistortionWarning, match="m_0 is given as inf"):
+        assert cf.solve(cf.niwa(), 1e-3, resolution=8).moment(0) == np.inf
+
+
+def test_several_equilibria_are_warned_of():
+    model = cf.Model(lambda s, r: 1 + 1e12 / (1 + (1e4 / (s + r)) ** 6), lambda s, r: 1.0)
+    with pytest.warns(cf.DistortionWarning, match="several equilibria"):
+        assert cf.equilibrium(model).mean() == pytest.approx(2, rel=0.01)

@@ -92,6 +92,12 @@ def test_whole_animals_are_summed_over_each_bin(mass):
     assert cf.histogram(law, [1, 1e9]).outside == pytest.approx(0, abs=1e-7)
 
 
+def test_a_saved_time_is_found_among_far_later_ones():
+    run = cf.simulate(cf.niwa(q=0, p=1e-13), 1e12, 9, initial=1.0, save_at=[1, 1e12], seed=1)
+    with pytest.raises(ValueError, match="at must be a saved time"):
+        cf.histogram(run, [0, 2], at=2)
+
+
 def test_bad_input():
     run = cf.simulate(cf.niwa(), 1, 10, seed=1)
     with pytest.raises(ValueError, match="bins must list 2 or more"):

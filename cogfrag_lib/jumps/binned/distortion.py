@@ -1,9 +1,10 @@
-"""How far the step and the cut-off bend a run of `Binned`."""
+"""How far the step, the bins and the cut-off bend a run of `Binned`."""
 
 import math
 
 import numpy as np
 
+from ..._support import validate
 from ..._support.compiled import kernel
 from ..._support.errors import warn_user
 from ..._support.validate import Floats
@@ -25,7 +26,7 @@ class Gauge:
         """`sigma` is that of any noise that lasts one step, which makes a reading costly."""
         self.sigma, readings = sigma, _READINGS * (1 if sigma else max(1, 200 // n))
         spaced = {max(1, steps - steps * k // (2 * readings - 2)) for k in range(readings)}
-        self.schedule, self.dt, self.sums = sorted(spaced, reverse=True), dt, np.zeros(5)
+        self.schedule, self.dt, self.sums = sorted(spaced, reverse=True), dt, np.zeros(6)
 
     @property
     def next_step(self) -> int:
@@ -33,8 +34,8 @@ class Gauge:
 
     @property
     def distortion(self) -> Distortion:
-        readings, due, lost, refused, growth = self.sums.tolist()
-        pairs = [(due, readings), (lost, due), (refused, growth)]
+        readings, due, lost, refused, growth, lowest = self.sums.tolist()
+        pairs = [(due, readings), (lost, due), (refused, growth), (lowest, readings)]
         return Distortion(*(part / whole if whole else 0.0 for part, whole in pairs))
 
     def read(self, population: Population | None, plain: Tables, now: Tables) -> None:
@@ -56,7 +57,7 @@ class Gauge:
             chosen = np.searchsorted(np.cumsum(shares * due), levels * (shares @ due), side="right")
             chances = {k: _chance_to_jump(plain, population, k, self.dt, sigma) for k in {*chosen}}
             lost = shares @ due * np.mean([1 - chances[k] / due[k] for k in chosen])
-        self.sums += np.array([1, shares @ due, lost, refused, growth])
+        self.sums += np.array([1, shares @ due, lost, refused, growth, shares[0]])
 
 
 def warn_if_distorted(method: Binned, found: Distortion) -> None:
@@ -69,6 +70,26 @@ def warn_if_distorted(method: Binned, found: Distortion) -> None:
         warn_user(
             f"L = {method.L:g} is too small for these sizes: it refuses {found.cutoff_loss:.0%} "
             "of the growth by merging; raise L, or set L=None"
+        )
+    # The lowest bin cannot split, and half of it offers no partner.
+    if found.lowest_bin / 2 > _WARN_ABOVE:
+        warn_user(
+            f"h = {method.h:g} is too wide for these sizes: {found.lowest_bin:.0%} of the "
+            "individuals are in the lowest bin; lower h, or use cf.Exact()"
+        )
+    elif abs(found.start_shift) > _WARN_ABOVE:
+        warn_user(
+            f"h = {method.h:g} is too wide for this start: the centres of the bins change its mean "
+            f"by {found.start_shift:+.0%}; lower h, or use cf.Exact()"
+        )
+
+
+def warn_if_between_steps(method: Binned, times: Floats) -> None:
+    shown = method.dt * validate.whole_steps(times, method.dt)
+    if (early := shown < 0.99 * times).any():
+        warn_user(
+            f"t = {times[early][0]:g} falls between steps of dt = {method.dt:g}, so it shows the "
+            f"sizes at t = {shown[early][0]:g}; lower dt, or save at multiples of it"
         )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import validate
 from ..._support.errors import RunawayError
-from ..._support.running import call_kernel
+from ..._support.running import uninterrupted
 from ..._support.validate import Floats
 from ..buckets import new_buckets
 from ..process import BATCH, Jumps, Process
@@ -35,6 +35,7 @@ class BinnedProcess(Process):
             )
         self.bins = np.minimum(sizes / self.h, rates.limit - 1).astype(np.int64)
         self.sizes = (self.bins + 0.5) * self.h
+        self.start_shift = self.sizes.sum() / sizes.sum() - 1
         self.moves = steps.Moves(*np.empty((2, sizes.size), np.int64))
         white_noise = self.model.sigma * (self.noise_steps == 1)
         self.gauge = Gauge(self.steps, sizes.size, self.dt, white_noise)
@@ -50,13 +51,13 @@ class BinnedProcess(Process):
         state = (self.tables, self.population, self.bounds, self.moves, self.log)
         clock = (self.step, stop, self.dt)
         if self.noise_steps == 1:
-            outcome = call_kernel(run_noisy_steps, self.rng, clock, *state, self.noise)
+            outcome = uninterrupted(run_noisy_steps, self.rng, clock, *state, self.noise)
         else:
-            outcome = call_kernel(steps.run_steps, self.rng, clock, *state)
+            outcome = uninterrupted(steps.run_steps, self.rng, clock, *state)
         self.step, logged, self.outgrown = outcome
         if self.step == self.gauge.next_step:
             self.gauge.read(None if self.outgrown else self.population, self.plain, self.tables)
-            self.distortion = self.gauge.distortion
+            self.distortion = self.gauge.distortion._replace(start_shift=self.start_shift)
         return self.batch(logged, self.step * self.dt if self.step < self.steps else self.t_end)
 
     def _tabulate(self) -> None:

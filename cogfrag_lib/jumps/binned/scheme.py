@@ -15,7 +15,8 @@ class Binned:
     h
         The width of a bin. Initial sizes move to the centres of their bins.
     dt
-        The time step. A saved time shows the state after the last whole step before or at it.
+        The time step. A saved time shows the state after the last whole step before or at it,
+        with a warning if that is more than 1 % earlier.
     L
         The cut-off, rounded up to whole bins. Merges that would pass it do not happen. None
         lets the domain grow so that no merge is refused (Remark 3.2), up to 8,192 bins.
@@ -34,7 +35,8 @@ class Binned:
     size m h counts to bin m. Noise that lasts one step costs about what its jumps cost, however
     short the step. Noise that lasts longer has every factor drawn each time.
 
-    A run reports how far dt and L distort it (see `Run`), and warns above 5 %.
+    A run reports how far dt and L distort it (see `Run`), and warns above 5 %. It also warns
+    if a tenth of the individuals are in the lowest bin, or if the bins move the start by 5 %.
     """
 
     h: float = 0.05

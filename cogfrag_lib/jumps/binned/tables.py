@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._support import validate
 from ..._support.compiled import inlined, kernel
-from ..._support.running import call_kernel
+from ..._support.functions import on_arrays
+from ..._support.running import uninterrupted
 from ..._support.validate import Floats, Ints
 from ...models import Model, checked_rate, unchecked_rate
 from ...theory.size_law import SizeLaw, upper_limit
@@ -70,7 +71,8 @@ def background_density(model: Model, background: Background, sizes: Floats) -> F
         return model.mass / background.mass * background.size_density(sizes)
     if not callable(background):
         raise TypeError(f"background must be a law or a function f(x), not {background!r}")
-    return validate.sizes("background", background(sizes), allow_zero=True) * np.ones(sizes.size)
+    density = on_arrays("background", background, sizes)
+    return validate.sizes("background", density, allow_zero=True)
 
 
 def _build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> Tables:
@@ -100,7 +102,7 @@ def _build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> 
 def with_factors(plain: Tables, factors: Floats, sigma: float, rng: np.random.Generator) -> Tables:
     """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
     merge, split = np.zeros_like(plain.merge), np.zeros_like(plain.split)
-    call_kernel(_multiply, rng, sigma, factors, plain, merge, split)
+    uninterrupted(_multiply, rng, sigma, factors, plain, merge, split)
     ceilings = np.maximum.reduceat(merge, plain.blocks[:-1], axis=1).T.copy()
     return plain._replace(merge=merge, split=split, ceilings=ceilings)
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._support.compiled import NativeFunction, call_address, inlined, native_function
+from ..._support.compiled import inlined
+from ..._support.native import call_address, native_function
 from ..._support.validate import Floats, Ints
 from ...models import Model, Rate, as_power, checked_rate, mean_noise
 from ...theory.size_law import SizeLaw, upper_limit
@@ -17,6 +18,7 @@ from ...theory.size_law import SizeLaw, upper_limit
 SHARE_EDGES = 0.5 ** np.arange(1, 55)
 _DENSITY_CELLS = 512
 _SAFETY = 1.15
+_RATES = ("coagulation", "fragmentation")
 T = TypeVar("T")
 
 
@@ -26,14 +28,6 @@ class RateHandle(NamedTuple):
     address: int
     coefficient: float
     exponent: float
-
-
-def _rate_handle(name: str, rate: Rate | None) -> tuple[RateHandle, NativeFunction | None]:
-    """The handle, and the object that must stay alive while it is in use."""
-    if power := as_power(rate):
-        return RateHandle(0, power.coefficient, power.exponent), None
-    native = native_function(name, rate, 2)  # type: ignore[arg-type]
-    return RateHandle(native.address, 0.0, 0.0), native
 
 
 @inlined
@@ -67,7 +61,8 @@ class Classes(NamedTuple):
 
     @property
     def edges(self) -> Floats:
-        return (np.arange(self.first, self.first + self.number + 1) << self.shift).view(float)
+        keys = np.arange(self.first, self.first + self.number + 1, dtype=np.int64)
+        return (keys << self.shift).view(float)
 
     def keys(self, sizes: Floats) -> Ints:
         return (sizes.view(np.int64) >> self.shift) - self.first
@@ -91,7 +86,16 @@ def _tabulate_background(law: SizeLaw | None, mass: float) -> Background:
         return Background(np.empty(0), np.empty((0, 0)))
     top = upper_limit(law, share=1e-18)
     edges = Classes.covering(top * 2.0**-100, top, shift=52).edges
-    return Background(edges, mass / law.mass * law.size_density(_grid(edges, _DENSITY_CELLS)))
+    x = _grid(edges, _DENSITY_CELLS)
+    density = law.size_density(x)
+    # Where the table resolves the law, its odd and its even points each find the whole mass.
+    found = [(x * density)[:, k:-1:2].mean(axis=1) @ edges[:-1] / law.mass for k in (0, 1)]
+    if not np.allclose(found, 1, atol=0.01):
+        raise ValueError(
+            f"background {law} is too narrow or too wide to tabulate; use cf.Binned with a "
+            "small h, or pass a sample of it as initial"
+        )
+    return Background(edges, mass / law.mass * density)
 
 
 class Bounds(NamedTuple):
@@ -137,13 +141,17 @@ class Majorants:
     def __init__(self, model: Model, t_end: float, background: SizeLaw | None = None) -> None:
         self.model, self.t_end = model, t_end
         self.background = _tabulate_background(background, model.mass)
-        merging, merge_code = _rate_handle("coagulation", model.coagulation)
-        splitting, split_code = _rate_handle("fragmentation", model.fragmentation)
-        self.handles = (merging, splitting)
-        self.natives = [code for code in (merge_code, split_code) if code]
-        self.interpreted = any(code.interpreted for code in self.natives)
+        self.natives = {
+            name: native_function(name, rate, np.empty(0), np.empty(0))
+            for name in _RATES
+            if as_power(rate := getattr(model, name)) is None
+        }
         # Points (name, x, r or v) at which an earlier attempt found its bound too low.
         self.witnesses: tuple[tuple[str, float, float], ...] = ()
+
+    @property
+    def interpreted(self) -> bool:
+        return any(code.interpreted for code in self.natives.values())
 
     def until_bounded(self, attempt: Callable[["Majorants"], T]) -> T:
         """Start a run again until no bound proves too low. What it learns is its own."""
@@ -154,7 +162,7 @@ class Majorants:
 
     def learn_from(self, merging: bool, x: float, other: float) -> NoReturn:
         """A rate at size x, with partner or share `other`, was invalid or above its bound."""
-        for code in self.natives:
+        for code in self.natives.values():
             code.reraise()
         name, s, r = (
             ("coagulation", x, other) if merging else ("fragmentation", other * x, x - other * x)
@@ -172,7 +180,19 @@ class Majorants:
         split = self._split_bounds(classes.edges)
         sums = np.cumsum(split * -np.diff(SHARE_EDGES), axis=1)
         bounds = Bounds(self._merge_bounds(classes.edges, self.background), split, sums)
-        return Rates(*self.handles, mean_noise(self.model), self.background, bounds)
+        merging, splitting = (self._handle(name, classes.edges) for name in _RATES)
+        return Rates(merging, splitting, mean_noise(self.model), self.background, bounds)
+
+    def _handle(self, name: str, edges: Floats) -> RateHandle:
+        """Compiled code is trusted on a range of sizes once it has agreed with Python there."""
+        rate = getattr(self.model, name)
+        if power := as_power(rate):
+            return RateHandle(0, power.coefficient, power.exponent)
+        sizes = np.append(np.geomspace(edges[0], edges[-1], 24), self.background.edges[-1::-12])
+        s, r = (each.ravel() for each in np.meshgrid(sizes, sizes))
+        if not self.natives[name].agrees(name, rate, s, r):
+            self.natives = self.natives | {name: native_function(name, rate, s, r)}
+        return RateHandle(self.natives[name].address, 0.0, 0.0)
 
     def _merge_bounds(self, edges: Floats, background: Background) -> Floats:
         fixed = background.edges.size > 0
@@ -182,7 +202,7 @@ class Majorants:
             a = checked_rate("coagulation", self.model.coagulation, x, r)
             return a if fixed else a / r
 
-        idle = 1 / (self.t_end * self.model.mass)
+        idle = (partner_edges[:-1] if fixed else 1) / (self.t_end * self.model.mass)
         bounds = self._sampled("coagulation", target, edges, partner_edges, idle)
         return bounds * background.density.max(axis=1) if fixed else bounds
 
@@ -194,7 +214,7 @@ class Majorants:
         return np.ascontiguousarray(bounds[:, ::-1])
 
     def _sampled(
-        self, name: str, target: Rate, row_edges: Floats, column_edges: Floats, idle: float
+        self, name: str, target: Rate, row_edges: Floats, column_edges: Floats, idle: Any
     ) -> Floats:
         """Bound `target` on each cell. Where it seems to vanish, `idle` keeps probing it."""
         rigorous = as_power(getattr(self.model, name)) is not None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.running import call_kernel
+from ..._support.running import uninterrupted
 from ..._support.validate import Floats
 from ..buckets import in_filed_order, new_buckets
 from ..process import BATCH, Jumps, Process
@@ -30,6 +30,9 @@ class Exact:
     Every proposal tests its bound, and if one is too low the run starts again with a higher
     one. A spike so narrow that neither the grid nor any proposal meets it cannot be noticed.
 
+    Your functions are compiled with their helpers, and compared with their values in Python on the
+    sizes that the run reaches. If the two differ, Python's are used.
+
     A `background` is interpolated between 512 points to the octave, which is good to about
     1e-5 for Niwa's law.
     """
@@ -42,7 +45,7 @@ class EventProcess(Process):
         super().__init__(4 * BATCH)
         self.majorants, self.t_end = majorants, majorants.t_end
         self.sizes, self.rng, self.t = sizes.copy(), rng, 0.0
-        self.slice = 500 if majorants.interpreted else min(4 * BATCH, 2000 * (sizes.size + 9))
+        self.slice = min(4 * BATCH, 2000 * (sizes.size + 9))
         self.watch = RunawayWatch(sizes, self.t_end)
         self.classes = Classes(0, 0, 0)
         self.proposals = 0
@@ -51,9 +54,10 @@ class EventProcess(Process):
         # Checked on the way in, so that the last batch before a runaway has been saved.
         self.watch.check_pace(self.t, self.proposals, self.sizes)
         self.population = self.population or self._file()
+        proposals = 500 if self.majorants.interpreted else self.slice
         state = (self.rates, self.population, self.table, self.log)
-        status, self.t, logged, self.proposals, x, other = call_kernel(
-            events.run_events, self.rng, (self.t, self.t_end), self.slice, *state
+        status, self.t, logged, self.proposals, x, other = uninterrupted(
+            events.run_events, self.rng, (self.t, self.t_end), proposals, *state
         )
         if status in (events.BAD_MERGE, events.BAD_SPLIT):
             self.majorants.learn_from(status == events.BAD_MERGE, x, other)

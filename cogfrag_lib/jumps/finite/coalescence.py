@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..._support.compiled import inlined, kernel
 from ..._support.errors import RunawayError
-from ..._support.running import call_kernel, progress
+from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
 from ...models import Model, checked_model
@@ -68,7 +68,6 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
     model, saved = majorants.model, list[Floats]()
     volume, most_groups = sizes.sum() / model.mass, max(10**6, 10 * sizes.size)
     watch, status, t, drawn = RunawayWatch(sizes, times[-1]), NEEDS_REFILING, 0.0, False
-    proposals = 500 if majorants.interpreted else 100_000
     try:
         with progress(times[-1], "simulating") as report:
             while len(saved) < times.size:
@@ -87,8 +86,9 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                     filed[np.arange(filed.shape[1]) < fill[:, None]] = sizes[
                         np.argsort(keys, kind="stable")
                     ]
+                proposals = 500 if majorants.interpreted else 100_000
                 stop, population = times[len(saved)], (filed, fill, classes, tops, volume)
-                status, t, drawn, made, x, y = call_kernel(
+                status, t, drawn, made, x, y = uninterrupted(
                     _run_events, rng, (t, drawn, stop), proposals, rates, population
                 )
                 if status in (BAD_MERGE, BAD_SPLIT):
@@ -126,7 +126,7 @@ def _run_events(
         for own in range(fill.size):
             partners = 0.0
             for other in range(fill.size if fill[own] else 0):
-                partners += bounds.merge[own, other] * tops[other] * fill[other]
+                partners += bounds.merge[own, other] * tops[other] * (fill[other] - (other == own))
             weights[2 * own] = fill[own] * partners / (2 * volume)
             weights[2 * own + 1] = fill[own] * bounds.split_sums[own, -1]
             total += weights[2 * own] + weights[2 * own + 1]
@@ -150,14 +150,17 @@ def _run_events(
             _remove(filed, fill, own, place)
         else:
             for other in range(fill.size):
-                pairs[other] = bounds.merge[own, other] * tops[other] * fill[other]
+                others = fill[other] - (other == own)
+                pairs[other] = bounds.merge[own, other] * tops[other] * others
             other = _pick(rng, pairs)
-            other_place = int(rng.random() * fill[other])
+            # No group is proposed as its own partner, or a large one would take all the time.
+            other_place = int(rng.random() * (fill[other] - (other == own)))
+            other_place += other == own and other_place >= place
             r = filed[other, other_place]
             value, bound = rate_at(rates.coagulation, x, r), bounds.merge[own, other] * tops[other]
             if not 0 <= value <= bound:
                 return BAD_MERGE, t, False, made, x, r
-            if (own == other and place == other_place) or rng.random() * bound >= value:
+            if rng.random() * bound >= value:
                 continue
             if place < other_place:  # the later place first, so that the other stays put
                 own, place, other, other_place = other, other_place, own, place

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._support import validate
 from ..._support.compiled import kernel
-from ..._support.running import call_kernel, progress
+from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators
 from ..._support.validate import Ints
 from ...models import niwa
@@ -51,10 +51,12 @@ def site_model(
     sizes, visited = np.ones(animals, np.int64), np.empty(animals, np.int64)
     occupants, groups, step, saved = np.zeros(sites, np.int64), animals, 0, []
     with progress(times[-1], "simulating") as report:
-        for stop in times.astype(int):
+        for stop in map(int, times):
             while step < stop:
                 batch = min(stop - step, 1 + 2_000_000 // animals)
-                groups = call_kernel(_wander, rng, sizes, groups, occupants, visited, chance, batch)
+                groups = uninterrupted(
+                    _wander, rng, sizes, groups, occupants, visited, chance, batch
+                )
                 step += batch
                 report(step)
             saved.append(sizes[:groups].copy())
