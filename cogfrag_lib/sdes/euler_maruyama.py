@@ -142,6 +142,18 @@ def _some(values: Floats) -> Floats:
 def _loop_for(step: Any, size: Any, noises: int) -> Any:
     """The loop is compiled with its step inside, once in each process."""
 
+    # On its own, this loop keeps its variables in registers.
+    @numba.njit(error_model="numpy")
+    def march(
+        rng: np.random.Generator, own: Floats, steps: int, dt: float, parameters: Any
+    ) -> None:
+        root = math.sqrt(dt)
+        for _ in range(steps):
+            for k in range(own.size):
+                dw = root * rng.standard_normal()
+                across = root * rng.standard_normal() if noises == 2 else 0.0
+                own[k] = step(own[k], dw, across, dt, parameters)
+
     @numba.njit(nogil=True, error_model="numpy")
     def advance(
         rng: np.random.Generator,
@@ -162,11 +174,7 @@ def _loop_for(step: Any, size: Any, noises: int) -> Any:
         while done < span[1]:
             sample = (done // sample_every + 1) * sample_every
             stop = min(span[1], sample, int(saves[row]) if row < saves.size else span[1])
-            for _ in range(stop - done):
-                for k in range(own.size):
-                    dw = root * rng.standard_normal()
-                    across = root * rng.standard_normal() if noises == 2 else 0.0
-                    own[k] = step(own[k], dw, across, dt, parameters)
+            march(rng, own, stop - done, dt, parameters)
             if stop == done:  # one step, with saved times inside it
                 inside, stop = np.searchsorted(saves, done + 1.0), done + 1
                 for k in range(own.size):
