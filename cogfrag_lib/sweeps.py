@@ -35,7 +35,8 @@ def sweep(
     ----------
     measure
         It returns a number, or a dict of named numbers. Lambdas work on every executor. Its
-        seed is a SeedSequence; for SciPy, pass ``random_state=np.random.default_rng(seed)``.
+        seed is a SeedSequence; for SciPy, pass ``np.random.default_rng(seed)`` as
+        ``random_state``.
     parameters
         The values of each parameter, by name.
     executor
