@@ -1,8 +1,12 @@
-"""The speed of fitting a survey of very large groups."""
+"""The speed of reading a portal's download, and of fitting a survey of very large groups."""
 
+import csv
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import cogfrag_lib as cf
 from benchmarks.timing import best_seconds, report
@@ -34,4 +38,45 @@ def dolphin_schools():
     )
 
 
-BENCHMARKS = [dolphin_schools]
+def portal_table(rows):
+    """Twenty columns: identifiers, times, labels, notes, coordinates and counts."""
+    rng, number = np.random.default_rng(1), pd.Series(range(rows)).astype(str)
+    words = ["", "grazing", "far off, in shade", "total cloud", "calves seen"]
+    return pd.DataFrame(
+        {
+            "occurrenceID": "urn:survey:" + number,
+            "eventID": "E" + number,
+            "eventDate": pd.date_range("2020", periods=rows, freq="min").astype(str),
+            "species": rng.choice([f"Species {letter}" for letter in "abcdefghij"], rows),
+            "individualCount": rng.geometric(0.1, rows),
+            **{f"label{i}": rng.choice(words, rows) for i in range(6)},
+            **{f"reading{i}": rng.normal(size=rows).round(5) for i in range(5)},
+            **{f"code{i}": rng.integers(2000, size=rows) for i in range(4)},
+        }
+    )
+
+
+def reading():
+    for rows, quoting in [
+        (10**5, csv.QUOTE_MINIMAL),
+        (10**6, csv.QUOTE_MINIMAL),
+        (10**5, csv.QUOTE_ALL),
+    ]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "survey.csv"
+            portal_table(rows).to_csv(path, index=False, quoting=quoting)
+            ours, theirs = best_seconds(
+                lambda path=path: cf.read_groups(path, by="species"),
+                lambda path=path: pd.read_csv(path),
+                repeats=2,
+            )
+        quoted = ", all quoted" * (quoting == csv.QUOTE_ALL)
+        report(
+            f"`read_groups`, {rows:,} rows of 20 columns{quoted}, against `pandas.read_csv`",
+            ours / theirs,
+            at_most=3,
+            detail=f"{ours:.2f} s against {theirs:.2f} s",
+        )
+
+
+BENCHMARKS = [reading, dolphin_schools]

@@ -30,7 +30,8 @@ from .statistics.histograms import Histogram, histogram
 from .surveys.comparison import Comparison, compare_fits
 from .surveys.figures import plot_collapse, plot_fits
 from .surveys.likelihood import Fit, fit
-from .surveys.reader import read_groups
+from .surveys.reading.reader import read_groups
+from .surveys.summaries import Contrast, Summaries, Summary, summarise
 from .sweeps import sweep
 from .theory.jump_kernel import JumpKernel
 from .theory.moment_laws import moment_law
@@ -48,6 +49,7 @@ __all__ = [
     "Census",
     "Check",
     "Comparison",
+    "Contrast",
     "ConvergenceError",
     "DiscreteLaw",
     "DistortionWarning",
@@ -67,6 +69,8 @@ __all__ = [
     "SizeLaw",
     "Solution",
     "SolvedLaw",
+    "Summaries",
+    "Summary",
     "SurveyWarning",
     "aizenman_bak",
     "autocorrelation",
@@ -96,6 +100,7 @@ __all__ = [
     "size_changes",
     "solve",
     "stationary_law",
+    "summarise",
     "sweep",
     "verify",
 ]

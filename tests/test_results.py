@@ -49,6 +49,9 @@ RESULTS = {
     "sampled law": (lambda: cf.discrete_equilibrium(cf.niwa(mass=4), offset=1), None),
     "fit": (lambda: cf.fit(SURVEY, "niwa-discrete"), 1),
     "comparison": (lambda: cf.compare_fits(SURVEY, ["niwa", "geometric"], seed=1), 2),
+    "summary": (lambda: cf.summarise(SURVEY * 20, seed=1), 1),
+    "summaries": (lambda: cf.summarise({"gnu": SURVEY * 20, "zebra": SURVEY * 30}, seed=1), 2),
+    "contrast": (lambda: result("summary").compare(result("summaries")["zebra"]), 3),
 }
 each_result = pytest.mark.parametrize("name", RESULTS)
 

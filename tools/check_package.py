@@ -45,9 +45,8 @@ def main(folder: Path) -> None:
     extras = project["optional-dependencies"]
     declared = [*project["dependencies"], *extras["data"], *extras["sweep"], *extras["dask"]]
     lowest = [each.replace(">=", "==") for each in declared if ">=" in each]
-    python = environment_with(
-        folder, "lowest-versions", wheel, *lowest, "pytest-xdist", "hypothesis", "mpmath"
-    )
+    for_tests = ["pytest-xdist", "hypothesis", "mpmath", "openpyxl", "odfpy", "xlwt"]
+    python = environment_with(folder, "lowest-versions", wheel, *lowest, *for_tests)
     run(python, "-m", "pytest", "-q", "-n2", "--ignore=tests/book", "tests", cwd=folder / "clone")
 
 

@@ -1,9 +1,11 @@
-"""Print the table of fits to two public surveys, for chapters/appendix/public-surveys.txt.
+"""Print the tables on two public surveys, for chapters/appendix/public-surveys.txt.
 
 Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv
 """
 
 import sys
+
+import numpy as np
 
 import cogfrag_lib as cf
 
@@ -14,22 +16,32 @@ def table(naboisho: str, amapa: str) -> str:
     herds = cf.read_groups(naboisho, "GroupSize", by="Species")
     surveys = {name: herds[name] for name in SPECIES}
     surveys["Buffalo"] = cf.read_groups(amapa, "grupo_max", odd="skip")
-    lines = [
-        "| animals | groups | mass (95 % interval) | log-likelihood | ΔAIC "
-        "| lowest AIC | not rejected at 5 % |",
-        "|---|--:|---|--:|--:|---|---|",
+    observed = [
+        "| animals | groups | mean | crowding | multiples of 5 above 20 |",
+        "|---|--:|---|---|--:|",
     ]
-    for name, sizes in surveys.items():
-        found = cf.compare_fits(sizes, seed=1)
+    fitted = [
+        "| animals | mass | crowding | ΔAIC | lowest AIC | not rejected at 5 % |",
+        "|---|---|--:|--:|---|---|",
+    ]
+    for name, seen in cf.summarise(surveys, seed=1).items():
+        large = surveys[name][surveys[name] > 20]
+        heaped = f"{np.sum(large % 5 == 0)} of {large.size}"
+        mean, crowding = (cell(getattr(seen, k), seen.intervals[k]) for k in ("mean", "crowding"))
+        observed.append(f"| {name} | {seen.n:,} | {mean} | {crowding} | {heaped} |")
+        found = cf.compare_fits(surveys[name], seed=1)
         niwa, first = found.fits["niwa"], next(iter(found.fits.values()))
-        low, high = niwa.intervals["mass"]
         plausible = [law for law, p in found.p_values.items() if p > found.level]
-        lines.append(
-            f"| {name} | {niwa.n:,} | {niwa.parameters['mass']:.2f} ({low:.2f} to {high:.2f}) "
-            f"| {niwa.log_likelihood:.2f} | {niwa.aic - first.aic:.1f} | {first.law} "
+        fitted.append(
+            f"| {name} | {cell(niwa.parameters['mass'], niwa.intervals['mass'])} "
+            f"| {niwa.experienced_size:.1f} | {niwa.aic - first.aic:.1f} | {first.law} "
             f"| {', '.join(plausible) or 'none'} |"
         )
-    return "\n".join(lines)
+    return "\n".join([*observed, "", *fitted])
+
+
+def cell(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.1f} ({interval[0]:.1f} to {interval[1]:.1f})"
 
 
 if __name__ == "__main__":

@@ -6,20 +6,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
+from .._support.errors import SurveyWarning, warn_user
 from .._support.results import Result, text_table
 from .._support.streams import Seed, spawn_generators
-from .._support.validate import Floats
 from .families import FAMILIES
-from .likelihood import Fit, Sample
+from .goodness import misses, p_value
+from .likelihood import Fit
+from .sample import Sample
+
+# Within this much of the lowest AIC, a law is at least e⁻² times as likely.
+_CLOSE_AIC = 4
+_FEW_GROUPS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
     """The result of `compare_fits`. It displays as a table.
+
+    If no law fits, a second table shows where the one with the lowest AIC misses. Its standard
+    errors are binomial, and ignore that the law was fitted, so they understate a miss.
 
     Attributes
     ----------
@@ -37,10 +45,26 @@ class Comparison(Result):
 
     @property
     def best(self) -> Fit | None:
-        """The fit with the lowest AIC among those not rejected, or None if no law fits."""
+        """The fit with the lowest AIC among those not rejected, or None if no law fits.
+
+        See `contenders` for whether the data single it out.
+        """
         return next(
             (fit for law, fit in self.fits.items() if self.p_values[law] > self.level), None
         )
+
+    @property
+    def contenders(self) -> list[str]:
+        """The laws that the data cannot tell from `best`, itself included.
+
+        They are not rejected, and within 4 of its AIC. Under ten groups, AIC is left aside.
+        """
+        if (best := self.best) is None:
+            return []
+        reach = best.aic + (_CLOSE_AIC if best.n >= _FEW_GROUPS else np.inf)
+        return [
+            k for k, fit in self.fits.items() if self.p_values[k] > self.level and fit.aic < reach
+        ]
 
     def _columns(self) -> dict[str, Any]:
         fits, p_values = self.fits.values(), np.array([self.p_values[law] for law in self.fits])
@@ -64,22 +88,39 @@ class Comparison(Result):
         return rows
 
     def _conclusion(self) -> str:
-        if self.best is None:
-            return f"None of these laws fits, at the level {self.level:g}."
-        return f"The best law that is not rejected is {self.best.law}."
+        if len(laws := self.contenders) > 1:
+            return f"These data cannot tell {', '.join(laws[:-1])} and {laws[-1]} apart."
+        if laws:
+            return f"The best law that is not rejected is {laws[0]}."
+        return (
+            f"None of these laws fits, at the level {self.level:g}. The lowest AIC is that of "
+            f"{next(iter(self.fits))}, which misses by:"
+        )
+
+    def _miss_rows(self) -> list[list[str]]:
+        rows = [["groups", "observed", "expected", "excess", "in standard errors"]]
+        for name, observed, expected, error in misses(next(iter(self.fits.values()))):
+            excess = observed - expected
+            share = f"{excess / expected:+z.0%}" if expected >= 1 else ""
+            errors = f"{excess / error:+z.1f}" if error > 0.1 else ""
+            rows.append([name, f"{observed:,}", f"{expected:,.1f}", share, errors])
+        return rows
 
     def __repr__(self) -> str:
-        return f"{text_table(self._rows())}\n{self._conclusion()}"
+        where = "" if self.best else f"\n{text_table(self._miss_rows())}"
+        return f"{text_table(self._rows())}\n{self._conclusion()}{where}"
 
     def _repr_html_(self) -> str:
-        def line(cells: list[str], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+        where = "" if self.best else _html_table(self._miss_rows())
+        return f"{_html_table(self._rows())}<p>{self._conclusion()}</p>{where}"
 
-        head, *body = self._rows()
-        return (
-            f'<table class="dataframe"><thead>{line(head, "th")}</thead><tbody>'
-            f"{''.join(line(row, 'td') for row in body)}</tbody></table><p>{self._conclusion()}</p>"
-        )
+
+def _html_table(rows: list[list[str]]) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    head, body = line(rows[0], "th"), "".join(line(row, "td") for row in rows[1:])
+    return f'<table class="dataframe"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
 
 def compare_fits(
@@ -96,7 +137,8 @@ def compare_fits(
     The test is Anderson and Darling's, on up to 80 classes of size. Each simulated survey is
     fitted afresh, within the exponential family that touches the law at its fit. That family is
     the law itself for the log-series, geometric and power laws, and agrees with it to first
-    order for Niwa's three. See `fit` for the laws and for `smallest`.
+    order for the others. Classes are joined so that none splits a range of sizes. See `fit` for
+    the laws, for ranges and for `smallest`.
 
     Examples
     --------
@@ -112,54 +154,9 @@ def compare_fits(
     for law in laws:
         validate.one_of("each law", law, FAMILIES)
     sample = Sample.of(sizes, smallest)
+    if (n := sample.counts.sum()) < _FEW_GROUPS:
+        warn_user(f"{n} group(s) are too few to rank or to test any law", SurveyWarning)
     rngs = dict(zip(FAMILIES, spawn_generators(seed, len(FAMILIES)), strict=True))
     fits = sorted((Fit(sample, law, 0.95) for law in laws), key=lambda fit: fit.aic)
-    p_values = {fit.law: _p_value(fit, resamples, rngs[fit.law]) for fit in fits}
+    p_values = {fit.law: p_value(fit, resamples, rngs[fit.law]) for fit in fits}
     return Comparison({fit.law: fit for fit in fits}, p_values, level)
-
-
-def _p_value(fit: Fit, resamples: int, rng: np.random.Generator) -> float:
-    sample, point = fit._sample, np.array(fit._point)
-    # Classes come from the fitted law, so the data and the simulated surveys are treated alike.
-    ladder = sample.smallest - 1 + np.unique(np.geomspace(1, 1e11, 2000).round())
-    reach = max(1, int(np.count_nonzero(fit._survival(ladder) > 0.01 / fit.n)))
-    starts = ladder[np.unique(np.linspace(0, min(reach, ladder.size - 1), 80).round().astype(int))]
-
-    def log_chances(shift: Floats) -> Floats:
-        above = np.append(fit._survival(starts, tuple(point + shift)), 0)
-        return np.log(np.maximum(-np.diff(above), 1e-300))
-
-    logs = log_chances(0 * point)
-    shifts = 1e-4 * np.eye(point.size)
-    scores = np.array([log_chances(shift) - log_chances(-shift) for shift in shifts]).T / 2e-4
-    observed = np.bincount(
-        np.searchsorted(starts, sample.sizes, "right") - 1, sample.counts, starts.size
-    )
-    simulated = rng.multinomial(fit.n, scipy.special.softmax(logs), resamples)
-    shares = np.vstack([observed, simulated]) / fit.n
-    distances = _anderson_darling(shares, _refit(shares, logs, scores))
-    return float(np.mean(distances >= distances[0] * (1 - 1e-9)))
-
-
-def _refit(shares: Floats, logs: Floats, scores: Floats) -> Floats:
-    """For each survey, the likeliest class probabilities ∝ exp(logs + scores · δ)."""
-    chances = np.exp(logs)
-    scores = scores - chances @ scores
-    variances, axes = np.linalg.eigh(scores.T * chances @ scores)
-    scores = scores @ axes / np.sqrt(np.maximum(variances, 1e-12 * variances.max() + 1e-300))
-    tilt = np.zeros((len(shares), scores.shape[1]))
-    for _ in range(25):
-        chances = scipy.special.softmax(logs + tilt @ scores.T, axis=1)
-        centred = scores - (chances @ scores)[:, None]
-        information = np.einsum("sk,ski,skj->sij", chances, centred, centred)
-        information += 1e-6 * np.eye(scores.shape[1])
-        step = np.linalg.solve(information, ((shares - chances) @ scores)[..., None])[..., 0]
-        # In a small survey a full Newton step can overshoot.
-        tilt += step / np.maximum(1, abs(step @ scores.T).max(axis=1, keepdims=True) / 3)
-    return chances
-
-
-def _anderson_darling(shares: Floats, chances: Floats) -> Floats:
-    below, gaps = np.cumsum(chances, axis=1)[:, :-1], np.cumsum(shares - chances, axis=1)[:, :-1]
-    widths = (chances[:, :-1] + chances[:, 1:]) / 2
-    return np.sum(gaps**2 * widths / np.maximum(below * (1 - below), 1e-12), axis=1)

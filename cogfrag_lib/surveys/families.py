@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from .._support.validate import Floats
 from ..theory.quadrature import gauss_panels
 from ..theory.whole_animals import own_rates, poisson_sampled
 
 _SUMMED_ONE_BY_ONE = 1024
-_LARGEST_SIZE = 1e12
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,19 @@ class Family:
     parameters: tuple[Parameter, ...]
     # qN/p from the first parameter, where the law comes from a model of merging and splitting
     balance: Callable[[float], float] | None = None
+    # Sizes beyond this add nothing to the second moment, for any parameters within bounds.
+    reach: float = 1e12
+
+
+def _log_normal(sizes: Floats, mu: float, log_sigma: float) -> Floats:
+    """The log of the chance that a log-normal number rounds to each size."""
+    sigma = math.exp(log_sigma)
+    half = np.log1p(1 / (sizes - 0.5)) / (2 * sigma)
+    # By symmetry the lower tail serves for both, and it keeps its accuracy.
+    z = -abs((np.log(sizes - 0.5) - mu) / sigma + half)
+    upper, lower = scipy.special.log_ndtr([z + np.maximum(half, 1e-5), z - np.maximum(half, 1e-5)])
+    narrow = np.log(2 * half) - z * z / 2 - math.log(2 * math.pi) / 2
+    return np.where(half < 1e-5, narrow, upper + np.log(-np.expm1(lower - upper)))
 
 
 _own_rates = lru_cache(maxsize=64)(own_rates)
@@ -71,26 +84,36 @@ FAMILIES = {
             Parameter("cutoff", _LOG_SCALE, math.exp),
         ),
     ),
+    "lognormal": Family(
+        _log_normal,
+        (
+            Parameter("mu", (-40.0, 21.0), float, (-math.inf, math.inf)),
+            Parameter("sigma", (-3.0, 1.8), math.exp),
+        ),
+        reach=1e60,
+    ),
 }
 
 
-def summation(smallest: int, breaks: Floats | None = None) -> tuple[Floats, Floats]:
+def summation(smallest: int, reach: float, breaks: ArrayLike = ()) -> tuple[Floats, Floats]:
     """Nodes and weights that sum a smooth function over all whole numbers from `smallest` on.
 
     Far out the sum becomes an integral (Euler–Maclaurin), so its cost does not grow with the
     sizes. No panel straddles any of the whole numbers `breaks`.
     """
-    sizes, weights = (
-        smallest + np.arange(_SUMMED_ONE_BY_ONE, dtype=float),
-        np.ones(_SUMMED_ONE_BY_ONE),
-    )
+    breaks, count = np.asarray(breaks, float), _SUMMED_ONE_BY_ONE
+    while smallest + count - 1 in breaks:  # the last two terms share their weight
+        count += 1
+    sizes, weights = smallest + np.arange(count, dtype=float), np.ones(count)
     weights[-2:] = 23 / 24, 1 / 24
     start = sizes[-1] - 0.5
-    edges = start + np.append(0, np.geomspace(64, _LARGEST_SIZE, 70))
-    if breaks is not None:
-        edges = np.union1d(edges, breaks[breaks > start] - 0.5)
+    far = np.geomspace(1e12, reach, 2 * round(math.log10(reach / 1e12)) + 1)[1:]
+    edges = start + np.concatenate([[0], np.geomspace(64, 1e12, 70), far])
+    edges = np.union1d(edges, breaks[breaks > start] - 0.5)
     far_sizes, far_weights = gauss_panels(edges)
-    return np.append(sizes, far_sizes), np.append(weights, far_weights)
+    nodes = np.append(sizes, far_sizes)
+    order = np.argsort(nodes)
+    return nodes[order], np.append(weights, far_weights)[order]
 
 
 def log_total(logs: Floats, weights: Floats) -> float:
@@ -100,8 +123,7 @@ def log_total(logs: Floats, weights: Floats) -> float:
 
 def survival(family: Family, point: tuple[float, ...], smallest: int, sizes: Floats) -> Floats:
     """P(size ≥ each of `sizes`), among the groups of at least `smallest`."""
-    nodes, weights = summation(smallest, sizes)
-    order = np.argsort(nodes)
-    terms = scipy.special.softmax(family.log_weight(nodes, *point) + np.log(weights))[order]
+    nodes, weights = summation(smallest, family.reach, sizes)
+    terms = scipy.special.softmax(family.log_weight(nodes, *point) + np.log(weights))
     above = np.append(np.cumsum(terms[::-1])[::-1], 0)
-    return np.minimum(above[np.searchsorted(nodes[order], sizes - 0.5)], 1)
+    return np.minimum(above[np.searchsorted(nodes, sizes - 0.5)], 1)

@@ -10,21 +10,31 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.results import draw
 from .._support.validate import Floats
-from ..plots import axes_or_new
+from ..plots import COLOURS, axes_or_new
 from ..sdes.equations import niwa_sde
 from ..sdes.stationary import stationary_law
 from ..theory.closed_forms import NiwaEquilibrium
 from .comparison import Comparison
-from .likelihood import Fit, Sample
+from .families import FAMILIES
+from .likelihood import Fit
+from .sample import Sample
+from .summaries import MEASURES, Contrast, Summaries, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LOOKS = {
+    law: {"color": colour, "linestyle": dashes}
+    for law, colour, dashes in zip(FAMILIES, [*COLOURS, "0.45"], itertools.cycle(["-", "--", "-."]))
+}
 
 
 def plot_fits(
     fits: Fit | Iterable[Fit] | Comparison, *, label: str = "survey", ax: "Axes | None" = None
 ) -> "Axes":
     """Draw a survey in logarithmic classes with Poisson errors, and the laws fitted to it.
+
+    Each law has its own colour. A class that ends in an open range is not drawn.
 
     Examples
     --------
@@ -41,13 +51,14 @@ def plot_fits(
     handles: list[Any] = [
         ax.errorbar(centres, per_size, errors, fmt="ko", elinewidth=0.8, zorder=3)
     ]
-    sizes = np.unique(np.geomspace(sample.smallest, 1.3 * sample.sizes[-1], 200).round())
-    for fit, dashes in zip(fits, itertools.cycle(["-", "--", "-."])):
-        handles += ax.loglog(sizes, fit.pmf(sizes), dashes)
+    largest = np.append(sample.sizes[-1], sample.breaks).max()
+    sizes = np.unique(np.geomspace(sample.smallest, 1.3 * largest, 200).round())
+    for fit in fits:
+        handles += ax.loglog(sizes, fit.pmf(sizes), **_LOOKS[fit.law])
     ax.set(
         xlabel="group size",
         ylabel="share of groups",
-        ylim=(per_size.min() / 10, 3 * per_size.max()),
+        ylim=(per_size.min(initial=0.1) / 10, 3 * per_size.max(initial=0) or 1),
     )
     _literal_legend(ax, handles, [label, *(fit.law for fit in fits)])
     return ax
@@ -74,9 +85,8 @@ def plot_collapse(groups: Mapping[Any, ArrayLike], *, ax: "Axes | None" = None) 
         raise ValueError("groups must hold at least one survey, but is empty")
     ax, handles, reach = axes_or_new(ax), list[Any](), []
     for sizes, marker in zip(groups.values(), itertools.cycle("osD^v<>")):
-        sample = Sample.of(sizes)
-        animals = sample.counts @ sample.sizes
-        mean = sample.counts @ sample.sizes**2 / animals
+        sample = Sample.of(sizes).refuse_ranges("plot_collapse")
+        animals, mean = sample.counts @ sample.sizes, sample.ratio_of_moments(2)
         x, f, errors = _classes(sample) * [[1 / mean], [mean**2 / animals], [mean**2 / animals]]
         handles.append(ax.errorbar(x, f, errors, fmt=marker, elinewidth=0.8))
         reach += [x[0], x[-1]]
@@ -88,16 +98,61 @@ def plot_collapse(groups: Mapping[Any, ArrayLike], *, ax: "Axes | None" = None) 
     return ax
 
 
+@draw.register(Summary)
+@draw.register(Summaries)
+def _draw_summaries(
+    result: Summary | Summaries, ax: "Axes | None", label: str = "survey"
+) -> "Axes":
+    surveys = result if isinstance(result, Summaries) else {label: result}
+    ax, handles = axes_or_new(ax), []
+    for offset, name, marker in zip((-0.2, 0, 0.2), MEASURES, "osD", strict=True):
+        points = [(getattr(each, name), each.intervals[name]) for each in surveys.values()]
+        handles.append(_intervals(ax, points, np.arange(len(surveys)) + offset, marker))
+    _name_rows(ax, list(map(str, surveys)), "animals", "group size")
+    _literal_legend(ax, handles, list(MEASURES))
+    return ax
+
+
+@draw.register(Contrast)
+def _draw_contrast(
+    result: Contrast, ax: "Axes | None", label: str = "first survey / second survey"
+) -> "Axes":
+    ax = axes_or_new(ax)
+    _intervals(ax, [(result.ratios[k], result.intervals[k]) for k in MEASURES], np.arange(3), "o")
+    ax.axvline(1, color="k", linestyle=":")
+    _name_rows(ax, list(MEASURES), "measure", label)
+    return ax
+
+
+def _intervals(ax: "Axes", points: list[Any], rows: Any, marker: str) -> Any:
+    values, ends = (np.array(column) for column in zip(*points, strict=True))
+    (dots,) = ax.plot(values, rows, marker)
+    # An open end is drawn as a long line.
+    ends = np.where(
+        ends == np.inf, 100 * values[:, None], np.where(ends, ends, values[:, None] / 100)
+    )
+    ax.hlines(rows, ends[:, 0], ends[:, 1], color=dots.get_color())
+    return dots
+
+
+def _name_rows(ax: "Axes", names: list[str], ylabel: str, xlabel: str) -> None:
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set(xscale="log", xlabel=xlabel, ylabel=ylabel, ylim=(len(names) - 0.5, -0.5))
+
+
 def _classes(sample: Sample) -> Floats:
     """The centre, the groups per size and its error, for each class that holds a group."""
-    edges = np.unique(np.geomspace(sample.smallest, sample.sizes[-1] + 1, 16).round())
-    counts = np.histogram(sample.sizes, edges, weights=sample.counts)[0]
+    edges, counts = sample.classes(np.geomspace(sample.smallest, sample.sizes[-1] + 1, 16).round())
+    counts = counts[:-1]
     centres, widths = np.sqrt(edges[:-1] * (edges[1:] - 1)), np.diff(edges)
     return np.array([centres, counts / widths, np.sqrt(counts) / widths])[:, counts > 0]
 
 
 def _literal_legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
     """Matplotlib would read $…$ as mathematics, and drop a label that starts with _."""
-    legend = ax.legend(handles, ["label"] * len(labels))
+    # Beside the axes it covers nothing, and the layout makes room for it.
+    legend = ax.legend(handles, ["label"] * len(labels), loc="upper left", bbox_to_anchor=(1, 1))
+    if ax.figure.get_layout_engine() is None and len(ax.figure.axes) == 1:
+        ax.figure.set_layout_engine("constrained")  # type: ignore[union-attr]
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)

@@ -1,8 +1,7 @@
 """`fit`: maximum likelihood, with profile-likelihood intervals."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -11,47 +10,13 @@ import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
-from .._support.errors import SurveyWarning, warn_user
+from .._support.errors import warn_user
 from .._support.results import Result
-from .._support.validate import Floats, Ints
+from .._support.validate import Floats
 from .families import FAMILIES, Family, log_total, summation, survival
+from .sample import Sample
 
 Point = tuple[float, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The distinct sizes of a survey and their counts, which is all that a fit needs."""
-
-    sizes: Floats
-    counts: Ints
-    smallest: int
-
-    @classmethod
-    def of(cls, sizes: ArrayLike, smallest: int = 1) -> "Sample":
-        if isinstance(sizes, Mapping):
-            raise TypeError(f"sizes must be one array, so choose one of the labels {list(sizes)}")
-        smallest = validate.count("smallest", smallest)
-        if isinstance(sizes, np.ma.MaskedArray) and sizes.ndim == 1 and np.ma.is_masked(sizes):
-            warn_user(f"{np.ma.count_masked(sizes):,} masked sizes left out", SurveyWarning)
-            sizes = sizes.compressed()
-        values = validate.floats("sizes", sizes)
-        if values.ndim != 1:
-            raise ValueError(
-                f"sizes must list one size for each group, but has shape {values.shape}"
-            )
-        distinct, counts = np.unique(values, return_counts=True)
-        seen = validate.whole_numbers("sizes", distinct) >= smallest
-        if not seen.any() or distinct[-1] > 1e9:
-            raise ValueError(
-                f"sizes must hold some groups of {smallest} to 1e9 animals, and none larger"
-            )
-        if not seen.all():
-            warn_user(
-                f"{counts[~seen].sum():,} groups below smallest = {smallest} left out",
-                SurveyWarning,
-            )
-        return cls(distinct[seen], counts[seen], smallest)
 
 
 class Fit(Result):
@@ -71,18 +36,26 @@ class Fit(Result):
             raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
         if sample.sizes[-1] == sample.smallest:
             raise ValueError(
-                f"sizes must include a group larger than {sample.smallest}: when all have the "
+                f"sizes must include a group larger than {sample.smallest}: when all may have the "
                 "smallest size, no law has a best fit"
             )
         self.n, self.smallest = int(sample.counts.sum()), sample.smallest
         self._confidence = confidence
-        nodes, self._weights = summation(sample.smallest)
-        self._sizes_and_nodes = np.append(sample.sizes, nodes)
+        self._nodes, self._weights = summation(sample.smallest, self._family.reach, sample.breaks)
+        self._sizes_and_nodes = np.append(sample.sizes, self._nodes)
+        # Each range sums the nodes from one of these places to the next.
+        ends = np.column_stack([sample.sizes - 0.5, sample.most + 0.5])[sample.is_range]
+        self._ranges = np.searchsorted(self._nodes, ends).ravel()
         self.log_likelihood, self._point = self._maximise({})
         self.aic = 2 * len(self._point) - 2 * self.log_likelihood
         self.parameters: dict[str, float] = {}
         for parameter, coordinate in zip(self._family.parameters, self._point, strict=True):
             self.parameters[parameter.name] = float(parameter.value(coordinate))
+            if min(abs(coordinate - bound) for bound in parameter.bounds) < 0.01:
+                warn_user(
+                    f"these sizes give the {parameter.name} of {law!r} no best value: it stopped "
+                    "at the end of its range, so rely on its interval, or choose another law"
+                )
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -117,8 +90,7 @@ class Fit(Result):
     def pmf(self, sizes: ArrayLike) -> Floats:
         """The probability of each size, among the groups of at least `smallest`."""
         wanted = validate.whole_numbers("sizes", sizes)
-        nodes = self._sizes_and_nodes[self._sample.sizes.size :]
-        total = log_total(self._family.log_weight(nodes, *self._point), self._weights)
+        total = log_total(self._family.log_weight(self._nodes, *self._point), self._weights)
         logs = self._family.log_weight(np.maximum(wanted, self.smallest), *self._point) - total
         return np.where(wanted >= self.smallest, np.exp(logs), 0)[()]
 
@@ -131,10 +103,16 @@ class Fit(Result):
         for name, (low, high) in self.intervals.items():
             row |= {name: self.parameters[name], f"{name}_low": low, f"{name}_high": high}
         means = {"mean_group_size": self.mean_group_size, "experienced_size": self.experienced_size}
+        exact = not self._sample.is_range.any()
+        for k, name in [(1, "observed_mean"), (2, "observed_crowding")] if exact else []:
+            means[name] = self._sample.ratio_of_moments(k)
         return [row | means]
 
     def _log_likelihood(self, point: Point) -> float:
         logs, seen = self._family.log_weight(self._sizes_and_nodes, *point), self._sample.sizes.size
+        if self._ranges.size:
+            terms = np.append(logs[seen:] + np.log(self._weights), -np.inf)
+            logs[:seen][self._sample.is_range] = np.logaddexp.reduceat(terms, self._ranges)[::2]
         return float(self._sample.counts @ (logs[:seen] - log_total(logs[seen:], self._weights)))
 
     def _maximise(self, fixed: dict[int, float]) -> tuple[float, Point]:
@@ -172,8 +150,8 @@ class Fit(Result):
             inner, step = outer, 3 * step
         return parameter.limits[side]
 
-    def _ratio_of_moments(self, k: int) -> float:
-        nodes, weights = summation(1)
+    def _ratio_of_moments(self, k: int, smallest: int = 1) -> float:
+        nodes, weights = summation(smallest, self._family.reach)
         logs = self._family.log_weight(nodes, *self._point)
         return math.exp(
             log_total(logs, weights * nodes**k) - log_total(logs, weights * nodes ** (k - 1))
@@ -183,17 +161,23 @@ class Fit(Result):
         return survival(self._family, point or self._point, self.smallest, sizes)
 
     def __repr__(self) -> str:
-        lines = [
-            f"Fit of {self.law!r} to {self.n:,} groups: log-likelihood {self.log_likelihood:.2f}"
-        ]
+        ranges = self._sample.counts[self._sample.is_range].sum()
+        groups = f"{self.n:,} groups" + (f", {ranges:,} of them ranges" if ranges else "")
+        lines = [f"Fit of {self.law!r} to {groups}: log-likelihood {self.log_likelihood:.2f}"]
         for name, value in self.parameters.items():
             low, high = self.intervals[name]
             lines.append(
                 f"  {name} = {value:.4g} "
                 f"({100 * self._confidence:g}% interval {low:.4g} to {high:.4g})"
             )
-        lines.append(f"  mean group size {self.mean_group_size:.3g}")
-        lines.append(f"  an animal's group has {self.experienced_size:.3g} members on average")
+        for k, name in [(1, "mean group size"), (2, "crowding, the size of an animal's group,")]:
+            line = f"  {name} {self._ratio_of_moments(k):.3g}"
+            if self.smallest > 1:
+                seen = self._ratio_of_moments(k, self.smallest)
+                line += f", or {seen:.3g} from size {self.smallest} on"
+            lines.append(
+                line + ("" if ranges else f" (observed {self._sample.ratio_of_moments(k):.3g})")
+            )
         if self.balance is not None:
             lines.append(f"  q/p = {self.balance:.3g} / (animals per unit of area)")
         return "\n".join(lines)
@@ -204,6 +188,10 @@ def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: f
 
     Parameters
     ----------
+    sizes
+        One size for each group. Or two columns, the least and the greatest size of each, as
+        `read_groups` gives with ``odd="interval"``. A group then counts with the chance of its
+        whole range, which may end at inf.
     law
         With i the size, and the names of the parameters in italics:
 
@@ -213,6 +201,8 @@ def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: f
         - ``"log-series"``: *ratio* ^ i / i.
         - ``"geometric"``: the Aizenman–Bak law, with its *mean*.
         - ``"power-cutoff"``: exp(−i / *cutoff*) / i ^ *exponent*.
+        - ``"lognormal"``: a number whose logarithm has the mean *mu* and the standard deviation
+          *sigma*, rounded to the nearest whole number, given that this is not 0.
     smallest
         The smallest size that the survey could observe. Smaller groups are left out.
 
@@ -222,11 +212,4 @@ def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: f
     >>> round(result.parameters["mean"], 4), round(result.log_likelihood, 3)
     (3.0, -9.548)
     """
-    result = Fit(Sample.of(sizes, smallest), law, confidence)
-    for parameter, coordinate in zip(result._family.parameters, result._point, strict=True):
-        if min(abs(coordinate - bound) for bound in parameter.bounds) < 0.01:
-            warn_user(
-                f"these sizes give {parameter.name} no best value: it stopped at the end of its "
-                "range, so rely on its interval, or choose another law"
-            )
-    return result
+    return Fit(Sample.of(sizes, smallest), law, confidence)

@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import cogfrag_lib as cf
-from tests.statistical import LEVEL
+from tests.statistical import LEVEL, assert_mean
+from tests.surveys.sources import LAWS, SURVEYS, TRUTHS, draw
 
-SURVEYS = Path(__file__).parents[3] / "shared" / "surveys"
-LAWS = ["niwa", "niwa-discrete", "niwa-sde", "log-series", "geometric", "power-cutoff"]
 REFERENCE = {
     "Wildebeest": (1928, 6.9234, -6356.703, -6380.368, -6672.525),
     "Thomson Gazelle": (1810, 3.8169, -5184.258, -5199.440, -5379.542),
@@ -22,11 +21,6 @@ REFERENCE = {
     "Warthog": (447, 0.9383, -870.403, -876.297, -848.263),
     "buffalo": (149, 7.7677, -479.701, -475.211, -539.920),
 }
-SIZES = np.arange(1.0, 3000)
-
-
-def draw(weights, n, rng):
-    return rng.choice(np.arange(1, weights.size + 1), n, p=weights / weights.sum())
 
 
 def poisson_sampled(mass, n, rng):
@@ -35,16 +29,6 @@ def poisson_sampled(mass, n, rng):
     # A size-biased group with count c stands for 1/x groups. Adding 1 to c moves that to 1/c.
     counts = 1 + rng.poisson(x)
     return rng.choice(counts, n, p=1 / counts / np.sum(1 / counts))
-
-
-TRUTHS = {
-    "niwa": ({"mass": 4}, cf.discrete_equilibrium(cf.niwa(mass=4), 1).size_density(SIZES)),
-    "niwa-discrete": ({"mass": 4}, cf.discrete_equilibrium(cf.niwa(mass=4)).size_density(SIZES)),
-    "niwa-sde": ({"scale": 20}, np.exp(-SIZES / 20 * (1 - np.exp(-SIZES / 20) / 2)) / SIZES),
-    "log-series": ({"ratio": 0.95}, stats.logser.pmf(SIZES, 0.95)),
-    "geometric": ({"mean": 8}, stats.geom.pmf(SIZES, 1 / 8)),
-    "power-cutoff": ({"exponent": 0.5, "cutoff": 15}, SIZES**-0.5 * np.exp(-SIZES / 15)),
-}
 
 
 @pytest.mark.skipif(not SURVEYS.exists(), reason="the public surveys are not beside the project")
@@ -88,7 +72,7 @@ def test_intervals_cover_the_truth(law, seed):
     truth, weights = TRUTHS[law]
     rng, surveys = (
         np.random.default_rng(seed),
-        {"niwa-discrete": 8, "power-cutoff": 40}.get(law, 250),
+        {"niwa-discrete": 8, "power-cutoff": 40, "lognormal": 25}.get(law, 250),
     )
     fits = [cf.fit(draw(weights, 300, rng), law) for _ in range(surveys)]
     for name, value in truth.items():
@@ -150,6 +134,7 @@ def test_p_values_are_uniform_under_the_law(law, seed):
     assert stats.kstest(np.array(p_values) - 0.005, "uniform").pvalue > LEVEL
 
 
+@pytest.mark.filterwarnings("ignore:.*no best value")
 def test_comparison_ranks_and_can_reject_everything(seed):
     rng = np.random.default_rng(seed)
     found = cf.compare_fits(draw(TRUTHS["niwa"][1], 50_000, rng), seed=seed)
@@ -174,7 +159,9 @@ def test_degenerate_samples():
     assert 0 < low < 1 < 30 < high
     with pytest.warns(cf.DistortionWarning, match="no best value"):
         assert cf.fit([5], "power-cutoff").intervals["exponent"][0] == -np.inf
-    assert len(cf.compare_fits([5], seed=1).fits) == len(LAWS)
+    with pytest.warns((cf.DistortionWarning, cf.SurveyWarning)) as caught:
+        assert len(cf.compare_fits([5], seed=1).fits) == len(LAWS)
+    assert any("'power-cutoff' no best value" in str(each.message) for each in caught)
     with pytest.raises(ValueError, match="law must be one of"):
         cf.fit([1, 2], "poisson")
 
@@ -188,3 +175,97 @@ def test_labels_stay_text_in_plots():
         ax.figure.savefig(io.BytesIO())
         shown = [text.get_text() for text in ax.get_legend().get_texts()]
         assert shown[:3] in (labels, [labels[0], "niwa"])
+
+
+@pytest.mark.parametrize(("mu", "sigma"), [(1.3, 1.0), (-1, 2.5), (8, 0.1)])
+def test_the_lognormal_against_scipy(mu, sigma, seed):
+    sizes = np.random.default_rng(seed).lognormal(mu, sigma, 2000).round()
+    fit = cf.fit(sizes := sizes[sizes > 0], "lognormal")
+
+    def log_likelihood(point):
+        law = stats.lognorm(point[1], scale=np.exp(point[0]))
+        return np.log((law.sf(sizes - 0.5) - law.sf(sizes + 0.5)) / law.sf(0.5)).sum()
+
+    best = optimize.minimize(lambda x: -log_likelihood(x), [mu, sigma], method="Nelder-Mead")
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-3)
+    assert list(fit.parameters.values()) == pytest.approx(best.x, abs=1e-3)
+    mu, sigma = fit.parameters.values()  # rounding matters little to an animal's group
+    assert fit.experienced_size == pytest.approx(np.exp(mu + 1.5 * sigma**2), rel=0.01)
+
+
+def coarsened(sizes, ranges):
+    spans = np.column_stack([sizes, sizes]).astype(float)
+    for low, high in ranges:
+        spans[(low <= sizes) & (sizes <= high)] = low, high
+    return spans
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(st.tuples(st.integers(2, 3000), st.sampled_from([0, 1, 23, 900, np.inf])), max_size=8),
+    st.sampled_from([1, 2]),
+)
+def test_a_range_counts_with_its_whole_chance(ranges, smallest):
+    low, width = np.array([(3, 0), (1000, 23), *ranges]).T
+    fit = cf.fit(np.column_stack([low, low + width]), "geometric", smallest=smallest)
+
+    def log_likelihood(mean):
+        law = stats.geom(1 / mean, loc=smallest - 1)
+        return np.log(law.sf(low - 1) - law.sf(low + width)).sum()
+
+    best = optimize.minimize_scalar(lambda x: -log_likelihood(x), bounds=(100, 1e5))
+    assert fit.log_likelihood == pytest.approx(-best.fun, abs=1e-4)
+
+
+def test_ranges_keep_the_tail_and_the_test_fair(seed):
+    rng, ranges = np.random.default_rng(seed), [(10, 15), (21, np.inf)]
+    surveys = [coarsened(draw(TRUTHS["niwa"][1], 1000, rng), ranges) for _ in range(60)]
+    found = [cf.compare_fits(each, ["niwa"], resamples=99, seed=rng) for each in surveys]
+    assert_mean([np.log(each.fits["niwa"].balance) for each in found], np.log(4))
+    p_values = np.array([each.p_values["niwa"] for each in found])
+    assert stats.kstest(p_values - 0.005, "uniform").pvalue > LEVEL
+    with pytest.warns(cf.SurveyWarning, match="for want of a test"):
+        cf.compare_fits([[1, 1]] * 9 + [[2, np.inf]] * 9, ["geometric"], seed=1)
+    with pytest.raises(ValueError, match="tally"):
+        cf.fit([[1, 40], [2, 9], [5, 1]])
+
+
+def test_a_fit_shows_what_was_observed():
+    fit = cf.fit([1, 1, 2, 4, 12], "geometric")
+    assert "group, 7 (observed 8.3)" in repr(fit)
+    assert fit.to_dataframe().loc[0, ["observed_mean", "observed_crowding"]].tolist() == [4, 8.3]
+
+
+@pytest.mark.parametrize("fault", ["singletons", "pairs", "the tail", "multiples of 5"])
+def test_a_rejected_law_is_told_where_it_misses(fault, seed):
+    sizes = np.random.default_rng(seed).geometric(1 / 20, 4000)
+    if fault == "multiples of 5":
+        sizes = np.where(sizes > 22, 5 * np.round(sizes / 5), sizes)
+    else:
+        sizes[:200] = {"singletons": 1, "pairs": 2, "the tail": 170}[fault]
+    found = cf.compare_fits(sizes, ["geometric"], level=0.5, seed=1)
+    table = repr(found).split("in standard errors\n")[1].splitlines()
+    assert max(table, key=lambda row: float(row.split()[-1])).startswith(fault)
+    observed, expected = (float(cell) for cell in table[0].split()[1:3])
+    assert (observed, expected) == (sum(sizes == 1), pytest.approx(4000 / sizes.mean(), abs=0.1))
+
+
+def test_laws_that_the_data_cannot_tell_apart(seed):
+    with pytest.warns(cf.SurveyWarning, match="too few"):
+        two = cf.compare_fits([1, 3], seed=seed)
+    assert set(two.contenders) == set(LAWS)
+    assert "cannot tell" in repr(two) and "best" not in repr(two)
+    sizes = np.random.default_rng(seed).geometric(1 / 8, 2000)
+    clear = cf.compare_fits(sizes, ["niwa", "geometric"], resamples=10**4, level=1e-4, seed=seed)
+    assert clear.contenders == ["geometric"]
+
+
+def test_a_law_keeps_its_colour_and_the_legend_covers_nothing():
+    fits = [cf.fit([1, 1, 2, 3, 9, 30], law) for law in LAWS]
+    forwards, backwards = cf.plot_fits(fits), cf.plot_fits(fits[::-1])
+    colours = [line.get_color() for line in forwards.lines[1:]]
+    assert colours == [line.get_color() for line in backwards.lines[:0:-1]]
+    assert len(set(colours)) == len(LAWS)
+    forwards.figure.canvas.draw()
+    legend = forwards.get_legend().get_window_extent()
+    assert forwards.bbox.x1 <= legend.x0 < legend.x1 <= forwards.figure.bbox.x1

@@ -1,4 +1,8 @@
+import bz2
+import gzip
 import io
+import lzma
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -8,24 +12,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cogfrag_lib as cf
+from cogfrag_lib.surveys.reading import files, text
+from tests.surveys.sources import read, workbook
 
 pytestmark = pytest.mark.filterwarnings("error::cogfrag_lib.SurveyWarning")
 CLEAN = "Species,GroupSize\nGnu,12\nZebra,3\nGnu,1200\n"
+ROWS = [["Species", "GroupSize"], ["Gnu", 12], ["Zebra", 3], ["Gnu", 1200]]
 
 
-def read(content, *arguments, **options):
-    data = content if isinstance(content, bytes) else content.encode()
-    result = cf.read_groups(io.BytesIO(data), *arguments, **options)
-    return (
-        {k: v.tolist() for k, v in result.items()} if isinstance(result, dict) else result.tolist()
-    )
-
-
-def workbook(**sheets):
-    buffer = io.BytesIO()
-    with pd.ExcelWriter(buffer) as writer:
-        for name, rows in sheets.items():
-            pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
+def zipped(content):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("download/survey.csv", content)
     return buffer.getvalue()
 
 
@@ -52,6 +49,8 @@ def workbook(**sheets):
         "Year,2020\nSpecies,GroupSize\nGnu,12\nZebra,3\nSpecies,GroupSize\nGnu,1200\n",
         "GroupSize\n12,0\n3,0\n1200,0\n",
         'GroupSize\n12\n3\n"1,200"\n',
+        *(pack(CLEAN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress, zipped)),
+        *(workbook(kind, data=ROWS) for kind in ("xlsx", "xls", "ods")),
         workbook(
             notes=[],
             data=[
@@ -64,7 +63,7 @@ def workbook(**sheets):
             ],
         ),
     ],
-    ids=range(22),
+    ids=range(29),
 )
 def test_files_as_people_save_them(content, column):
     assert read(content, column) == [12, 3, 1200]
@@ -96,7 +95,7 @@ def test_size_and_count_tables():
     assert read("Size,Frequency\n1,3\n5,2\n") == [1, 1, 1, 5, 5]
     assert read("1 3\n5 2\n", 0, count=1) == [1, 1, 1, 5, 5]
     table = "sp,size,count\na,1,2\nb,1,1\n"
-    assert read(table, by="sp") == {"a": [1, 1], "b": [1]}
+    assert read(table, by="sp", count="count") == {"a": [1, 1], "b": [1]}
     with pytest.raises(ValueError, match="count=False"):
         read(table)
     assert read(table, count=False) == [1, 1]
@@ -141,7 +140,9 @@ def test_code_pages_and_labels():
     with pytest.warns(cf.SurveyWarning, match="read as cp1252"):
         assert read("sp;size\nZèbre;3\n".encode("cp1252"), by="sp") == {"Zèbre": [3]}
     with pytest.warns(cf.SurveyWarning, match="kept apart"):
-        assert len(read(CLEAN + "gnu,1\n,2", by="species")) == 4
+        assert len(read(CLEAN + "gnu,1", by="species")) == 3
+    with pytest.warns(cf.SurveyWarning, match="no label"):
+        assert read(CLEAN + ",2", by="species")["(blank)"] == [2]
 
 
 @pytest.mark.parametrize(
@@ -151,29 +152,83 @@ def test_code_pages_and_labels():
         (CLEAN, {"column": "herd"}, "matches 0 columns.*'GroupSize'"),
         ("size,size\n1,2\n3,4", {"column": "size"}, "matches 2 columns"),
         (CLEAN + "Gnu,1,200", {}, "row 5 has 3 cells"),
-        (CLEAN + '"Gnu,5\nGnu,6', {}, "quotation mark near row 5"),
+        (CLEAN + '"Gnu,5\nGnu,6', {"multiline": True}, "quotation mark near row 5"),
         ("size\n1\n2\n3\n4\n5\n15", {}, "row 7: it looks like a row of totals"),
         ("sp,size\nZèbre,1\nÉlan,2\nGnú,3\nGnú,4\n".encode() + b"\xff,5", {}, "character in row 6"),
+        (CLEAN + "Gnu,1\n" * 2000 + "Gnu,1,2,3,4,5", {}, "row 2005 has 6 cells"),
+        (gzip.compress(CLEAN.encode() * 50)[:-12], {}, "not a readable"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "not a readable"),
         ("", {}, "empty"),
         ("Species,GroupSize\n", {}, "holds 0"),
-        ("size,count\n1,999999999", {}, "20,000,000 groups"),
+        ("size,count\n1,999999999", {"count": 1}, "20,000,000 groups"),
         (b"PK\x03\x04 broken", {}, "not a readable xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not text"),
         (workbook(a=[["size"], [1]], b=[["size"], [2]]), {}, "set sheet"),
         (workbook(a=[["size"], [1], [pd.Timestamp("2020-10-15")]]), {}, "row 3.*is a date"),
         (workbook(a=[["size"], [1], [14.333]]), {}, "row 3: '14.333' is not a whole"),
     ],
-    ids=range(15),
+    ids=range(18),
 )
 def test_what_is_ambiguous_or_broken_names_its_cause(content, options, message):
     with pytest.raises(ValueError, match=message):
         read(content, **options)
 
 
-def test_the_size_limit_holds_for_packed_files_too(tmp_path):
-    (tmp_path / "big.csv").write_bytes(b"1\n" * 26_000_000)
-    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.write(tmp_path / "big.csv")
-    for name in ("big.csv", "big.xlsx"):
-        with pytest.raises(ValueError, match="limit of 50 MB"):
-            cf.read_groups(tmp_path / name)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_the_size_limit_holds_for_packed_files_too(pack, monkeypatch, tmp_path):
+    monkeypatch.setattr(files, "MOST_BYTES", 100_000)
+    (path := tmp_path / "survey").write_bytes(pack(b"1\n" * 50_000))
+    assert cf.read_groups(path).size == 50_000
+    path.write_bytes(pack(b"1\n" * 50_001))
+    with pytest.raises(ValueError, match="more than the limit"):
+        cf.read_groups(path)
+
+
+def test_a_gzip_file_cannot_hide_its_size_in_several_parts(monkeypatch):
+    monkeypatch.setattr(files, "MOST_BYTES", 100_000)
+    with pytest.raises(ValueError, match="more than the limit"):
+        read(gzip.compress(b"1\n" * 20_000) * 3)
+
+
+def test_memory_does_not_follow_the_unused_columns(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "CELLS_AT_A_TIME", 30_000)
+    path = tmp_path / "wide.csv"
+    path.write_text("size,note\n" + "".join(f"3,{'a' * 1000}{i}\n" for i in range(80_000)))
+    tracemalloc.start()
+    try:
+        assert cf.read_groups(path).tolist() == [3] * 80_000
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 3
+    finally:
+        tracemalloc.stop()
+
+
+NOTES = ["", "ok", "a, b", 'say "hi"', "two\nlines", "one\n\nthree, x\n", '"', "\t"]
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(NOTES), st.integers(1, 60)), min_size=1, max_size=40),
+    st.sampled_from(",;\t"),
+    st.booleans(),
+    st.integers(1, 30),
+)
+def test_where_a_file_is_cut_into_pieces_does_not_matter(rows, delimiter, notes_first, cells):
+    frame = pd.DataFrame([("", 1)] * 30 + rows, columns=["note", "size"]).assign(site="A")
+    frame = frame if notes_first else frame.iloc[:, ::-1]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "_BLOCK", 60)
+        patch.setattr(text, "CELLS_AT_A_TIME", cells)
+        assert read(frame.to_csv(sep=delimiter, index=False)) == frame["size"].tolist()
+
+
+def test_ranges_as_intervals():
+    entries = ["3", "10-15", "51+", ">50", "≥ 7", "<5", "20 or more", "0 to 2", "14.3", "c. 20"]
+    with pytest.warns(cf.SurveyWarning) as caught:
+        spans = read("\n".join(["size", *entries, "many"]), odd="interval")
+    assert spans == [
+        [3, 3], [10, 15], [51, np.inf], [51, np.inf], [7, np.inf],
+        [1, 4], [20, np.inf], [1, 2], [14, 15], [20, 20],
+    ]  # fmt: skip
+    said = [str(each.message).split(" (")[0] for each in caught]
+    assert said == ["1 odd row skipped", "1 odd row rounded", "8 odd rows kept as intervals"]
+    with pytest.warns(cf.SurveyWarning, match="kept as"):
+        assert read("size,freq\n1,1\n5+,2", odd="interval") == [[1, 1], [5, np.inf], [5, np.inf]]

@@ -1,53 +1,38 @@
-"""Finding the header and the columns of a sheet."""
+"""Finding the sheet, the header and the columns, from the first rows."""
 
-import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from re import Pattern
 
-from .files import Row, Sheet
+from ..._support import validate
+from ..._support.errors import SurveyWarning, warn_user
+from .names import ANIMALS_NAME, COUNT_NAME, POSSIBLE_COUNT_NAME, SIZE_NAME, VAGUE_COUNT_NAME, plain
 from .numbers import is_blank, looks_numeric, parse
+from .sheets import Sheet
 
 Column = str | int
-HEADER_DEPTH = 50
-_SIZE_NAME = re.compile(r"(group|cluster|herd|school|flock|pod|party|pack)?sizes?")
-_COUNT_NAME = re.compile(r"counts?|freq(uency)?|(n|no|num|number|count)(of)?groups|groupcount")
-_VAGUE_COUNT_NAME = re.compile(r"n|number|groups|observations|occurrences")
-_TOTAL = re.compile(
-    r"(grand |sub-? ?)?total[se]?\b.{0,20}|.{1,30} total"
-    r"|(sum|summe|somme|suma|soma|gesamt|totaal):?",
-    re.IGNORECASE,
-)
-
-
-def plain(name: str) -> str:
-    return re.sub(r"[\s_.\-]+", "", name).casefold()
+_HEADER_DEPTH = 50
 
 
 @dataclass(frozen=True)
-class Table:
+class Layout:
+    """A sheet's header, the position at which its data start, and their first rows."""
+
+    sheet: Sheet
     header: list[str]
-    rows: list[Row]
+    start: int
+    top: list[list[str]]
 
     @classmethod
-    def find(cls, sheet: Sheet, column: Column | None) -> "Table":
-        """Leave out any title, and give every row the width of the header."""
-        rows, at = sheet.rows, _header_index(sheet, column)
-        if at is None and len(rows) == 1 and column is None:
-            rows = [(rows[0][0], [cell]) for cell in rows[0][1] if cell]  # one line of sizes
-        header = [""] * max(len(cells) for _, cells in rows) if at is None else rows[at][1]
-        width, data = len(header), []
-        for number, cells in rows if at is None else rows[at + 1 :]:
-            if any(cells[width:]):
-                raise ValueError(
-                    f"row {number} has {len(cells)} cells under a header of {width}; put quotes "
-                    f"around any value that holds {sheet.delimiter!r}"
-                )
-            if cells != header:  # files that were joined repeat their header
-                data.append((number, cells + [""] * (width - len(cells))))
-        return cls(header, data)
-
-    def cells(self, index: int) -> list[str]:
-        return [cells[index] for _, cells in self.rows]
+    def of(cls, sheet: Sheet, column: Column | None) -> "Layout":
+        rows, at = sheet.head, _header_index(sheet, column)
+        if at is None:
+            header, start = [""] * max(len(cells) for _, cells in rows), rows[0][0]
+        else:
+            header, start = rows[at][1], rows[at][0] + 1
+        padding = [""] * len(header)
+        return cls(sheet, header, start, [row + padding for place, row in rows if place >= start])
 
     def index(self, argument: str, column: Column) -> int:
         if isinstance(column, str):
@@ -60,82 +45,121 @@ class Table:
         if len(found) != 1:
             raise ValueError(
                 f"{argument} = {column!r} matches {len(found)} columns; give one name, or a "
-                f"position from 0, out of {self._names(range(len(self.header)))}"
+                f"position from 0, out of {self.names(range(len(self.header)))}"
             )
         return found[0]
 
-    def size_index(self, column: Column | None, taken: set[int | None]) -> int:
-        if column is not None:
-            return self.index("column", column)
+    def size_index(self, taken: set[int | None]) -> int:
         free = [i for i in range(len(self.header)) if i not in taken]
-        named = [i for i in free if _SIZE_NAME.fullmatch(plain(self.header[i]))]
-        candidates = named or [i for i in free if self._mostly_numeric(i)]
+        sizes, animals = self.named(SIZE_NAME, taken), self.named(ANIMALS_NAME, taken)
+        candidates = sizes or animals or [i for i in free if len(free) == 1 or self.is_numeric(i)]
         if len(candidates) != 1:
             problem = "several columns could hold" if candidates else "no column seems to hold"
             raise ValueError(
-                f"{problem} the sizes; set column to one of {self._names(candidates or free)}"
+                f"{problem} the sizes; set column to one of {self.names(candidates or free)}"
+            )
+        if (sizes and animals) or (not sizes and not animals and len(self.header) > 1):
+            reason = f"and not from {self.names(animals)}" if sizes else "the only numbers left"
+            warn_user(
+                f"the sizes were taken from column {self.names(candidates)}, {reason}; give "
+                f"column={self.names(candidates)} to confirm that, or name another",
+                SurveyWarning,
             )
         return candidates[0]
 
-    def count_index(self, size: int, label: int | None) -> int | None:
-        """The column of counts, if this is plainly a table of sizes and counts."""
-        keys = [(cells[size], label is not None and cells[label]) for _, cells in self.rows]
-        distinct = len(set(keys)) == len(keys)
-        others = [i for i in range(len(self.header)) if i not in (size, label)]
-        named = [i for i in others if _COUNT_NAME.fullmatch(plain(self.header[i]))]
-        vague = [
-            i for i in others if distinct and _VAGUE_COUNT_NAME.fullmatch(plain(self.header[i]))
-        ]
-        if distinct and len(named) == 1:
+    def count_index(self, taken: set[int | None], sizes_repeat: bool) -> int | None:
+        """The column that says how many groups have each size, if it is plain that one does."""
+        named = self.named(COUNT_NAME, taken)
+        vague = [] if sizes_repeat else self.named(VAGUE_COUNT_NAME, taken)
+        free = [i for i in range(len(self.header)) if i not in taken]
+        if len(named) == 1 and not sizes_repeat:
+            if len(free) > 1 or "count" in plain(self.header[named[0]]):
+                warn_user(
+                    f"column {self.names(named)} was read as how many groups have each size; give "
+                    f"count={self.names(named)} to confirm that, or count=False if each row is "
+                    "one group",
+                    SurveyWarning,
+                )
             return named[0]
+        possible = self.named(POSSIBLE_COUNT_NAME, taken) or ([] if sizes_repeat else free)
+        doubtful = named or vague or [i for i in possible if self.is_numeric(i, whole=True)]
+        advice = (
+            f"{self.names(doubtful)} may say how many groups have each size, as in a tally; if so "
+            "set count to that column, and if each row is one group set count=False"
+        )
         if named or vague:
-            raise ValueError(
-                f"{self._names(named or vague)} may say how many groups have each size; if so set "
-                "count to that column, and if each row is one group set count=False"
-            )
+            raise ValueError(advice)
+        if doubtful:
+            warn_user(f"each row was read as one group, but {advice}", SurveyWarning)
         return None
 
-    def total_rows(self, index: int, values: list[float | None]) -> set[int]:
-        """Rows labelled as totals, and a bare last row that is the sum of the others."""
-        totals = set()
-        for column in range(len(self.header)):
-            cells = self.cells(column)
-            words = {text for text in set(cells) if _TOTAL.fullmatch(text)}
-            found = {row for row, text in enumerate(cells) if text in words}
-            # A label that most rows carry is a category, such as "total count".
-            totals |= found if len(found) <= max(1, len(cells) / 2) else set()
-        if len(values) > 5 and values[-1] and values[-1] == sum(filter(None, values[:-1])):
-            rest = self.rows[-1][1][:index] + self.rows[-1][1][index + 1 :]
-            if not all(rest) or not rest:
-                totals.add(len(values) - 1)
-        return totals
+    def named(self, pattern: Pattern[str], taken: set[int | None]) -> list[int]:
+        names = enumerate(map(plain, self.header))
+        return [i for i, name in names if i not in taken and pattern.fullmatch(name)]
 
-    def _mostly_numeric(self, index: int) -> bool:
-        texts = [text for text in self.cells(index)[:1000] if not is_blank(text)]
-        return len(self.header) == 1 or 2 * sum(map(looks_numeric, texts)) > len(texts)
+    def is_numeric(self, index: int, whole: bool = False) -> bool:
+        texts = [cells[index] for cells in self.top if not is_blank(cells[index])]
+        if whole:
+            return bool(texts) and all(text.removesuffix(".0").isdigit() for text in texts)
+        return 2 * sum(map(_holds_data, texts)) > len(texts)
 
-    def _names(self, indices: range | list[int]) -> str:
+    def names(self, indices: Iterable[int]) -> str:
         return ", ".join(repr(self.header[i] or i) for i in indices)
 
 
+def choose_layout(sheets: list[Sheet], name: str | None, column: Column | None) -> Layout:
+    """That of the named sheet, or of the only one that can hold the sizes."""
+    if name is not None:
+        names = [sheet.name for sheet in sheets]
+        if names == [None]:
+            raise ValueError(f"sheet applies to workbooks and zip files only, but is {name!r}")
+        sheets = [sheets[names.index(validate.one_of("sheet", name, names))]]
+    layouts = [Layout.of(sheet, column) for sheet in sheets if sheet.head]
+    if not layouts:
+        raise ValueError("source is empty")
+
+    def numeric_names(layout: Layout) -> list[str]:
+        return [name for i, name in enumerate(layout.header) if layout.is_numeric(i)]
+
+    if len(layouts) > 1:
+        layouts = [each for each in layouts if numeric_names(each)] or layouts
+    if len(layouts) == 1:
+        return layouts[0]
+    named = [x for x in layouts if any(_names_sizes(name, column) for name in numeric_names(x))]
+    if len(named) != 1:
+        options = [each.sheet.name for each in named or layouts]
+        raise ValueError(f"several sheets hold data; set sheet to one of {options}")
+    if not isinstance(column, str):
+        warn_user(
+            f"sheet {named[0].sheet.name!r} was read, since it alone names a column of sizes; give "
+            f"sheet= to confirm that, or to choose another of {[x.sheet.name for x in layouts]}",
+            SurveyWarning,
+        )
+    return named[0]
+
+
+def _names_sizes(cell: str, column: Column | None) -> bool:
+    if isinstance(column, str):
+        return plain(cell) == plain(column)
+    return any(pattern.fullmatch(plain(cell)) for pattern in (SIZE_NAME, ANIMALS_NAME))
+
+
+def _holds_data(cell: str) -> bool:
+    if looks_numeric(cell):
+        return True
+    value, _, span = parse(cell, ".")
+    return value is not None or span is not None
+
+
 def _header_index(sheet: Sheet, column: Column | None) -> int | None:
-    if sheet.starts_with_header:
+    if sheet.index is not None:
         return 0
-    top = [list(filter(None, cells)) for _, cells in sheet.rows[:HEADER_DEPTH]]
+    top = [list(filter(None, cells)) for _, cells in sheet.head[:_HEADER_DEPTH]]
     usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
     # A title fills fewer cells than the table under it.
     full = [i for i, cells in enumerate(top) if 2 * len(cells) > usual]
-
-    def names_sizes(cell: str) -> bool:
-        if isinstance(column, str):
-            return plain(cell) == plain(column)
-        return _SIZE_NAME.fullmatch(plain(cell)) is not None
-
-    def holds_data(cell: str) -> bool:
-        return looks_numeric(cell) or parse(cell, ".").value is not None
-
-    named = [i for i in full if any(map(names_sizes, top[i]))]
-    first_data = next((i for i in full if any(map(holds_data, top[i]))), len(top))
+    named = [i for i in full if any(_names_sizes(cell, column) for cell in top[i])]
+    first_data = next((i for i in full if any(map(_holds_data, top[i]))), len(top))
     if named:
         return max(i for i in named if i <= max(named[0], first_data))
     above = [i for i in full if i < first_data and not all(map(is_blank, top[i]))]

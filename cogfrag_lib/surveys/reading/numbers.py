@@ -1,23 +1,32 @@
 """From the text of a cell to a number."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-_BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
+BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _RANGE = re.compile(r"(\d[\d.,]*) ?(?:-|–|—|to) ?(\d[\d.,]*)")
 _ESTIMATE = re.compile(r"(?:ca?\.?|approx\.?|about|~|≈|±) ?(\d[\d.,]*)|(\d[\d.,]*) ?\?")
+_AT_LEAST = re.compile(r"(?:≥|>=|at least) ?(\d[\d.,]*)|(\d[\d.,]*) ?(?:\+|or more|plus)")
+_ABOVE = re.compile(r"(?:>|over|more than) ?(\d[\d.,]*)")
+_AT_MOST = re.compile(r"(?:≤|<=|up to|at most) ?(\d[\d.,]*)|(\d[\d.,]*) or (?:less|fewer)")
+_BELOW = re.compile(r"(?:<|under|(?:less|fewer) than) ?(\d[\d.,]*)")
 _LARGEST = 10**9
 
 
 class Cell(NamedTuple):
-    """A value that could be used, after rounding if there is a problem. Neither means blank."""
+    """A value that could be used, after rounding if there is a problem. Neither means blank.
+
+    `span` is the least and the greatest whole size that a range or a fraction allows.
+    """
 
     value: float | None = None
     problem: str | None = None
+    span: tuple[float, float] | None = None
 
 
 def looks_numeric(text: str) -> bool:
@@ -25,7 +34,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def is_blank(text: str) -> bool:
-    return text.casefold() in _BLANKS
+    return text.casefold() in BLANKS
 
 
 def doubtful_mark(text: str) -> str | None:
@@ -43,9 +52,6 @@ def decimal_mark_in(texts: Collection[str]) -> str | None:
         for mark, other in (".,", ",.")
         if _number(text, mark) is not None and _number(text, other) is None
     }
-    # A column in which every size ends in .000 has three decimals, and no herds of thousands.
-    if len(numeric) > 1 and all(re.fullmatch(r"\d+[.,]000", text) for text in numeric):
-        proven.add(numeric[0][-4])
     return proven.pop() if len(proven) == 1 else None
 
 
@@ -62,15 +68,33 @@ def parse(text: str, decimal: str | None) -> Cell:
     if value is not None:
         if not 0 <= value <= _LARGEST:
             return Cell(None, "is negative" if value < 0 else f"is above {_LARGEST:,}")
-        return Cell(value, None if abs(value - round(value)) < 1e-9 else "is not a whole number")
-    for pattern, problem in [(_RANGE, "is a range"), (_ESTIMATE, "is an estimate")]:
-        if match := pattern.fullmatch(text):
-            ends = [parse(part, decimal).value for part in match.groups() if part]
-            known = [end for end in ends if end is not None]
-            return Cell(sum(known) / len(known) if known == ends else None, problem)
+        if abs(value - round(value)) < 1e-9:
+            return Cell(value)
+        return Cell(value, "is not a whole number", _span(math.floor(value), math.ceil(value)))
+    for pattern in (_RANGE, _ESTIMATE, _AT_LEAST, _ABOVE, _AT_MOST, _BELOW):
+        match = pattern.fullmatch(text)
+        ends = [parse(part, decimal).value for part in match.groups() if part] if match else []
+        if not ends or len(known := [end for end in ends if end is not None]) < len(ends):
+            continue
+        low, high = min(known), max(known)
+        if pattern is _ESTIMATE:
+            return Cell(low, "is an estimate")
+        if pattern is _RANGE:
+            return Cell((low + high) / 2, "is a range", _span(math.floor(low), math.ceil(high)))
+        spans = {
+            _AT_LEAST: (math.ceil(low), math.inf),
+            _ABOVE: (math.floor(low) + 1, math.inf),
+            _AT_MOST: (1, math.floor(low)),
+            _BELOW: (1, math.ceil(low) - 1),
+        }
+        return Cell(None, "is an open range", _span(*spans[pattern]))
     if re.match(r"\d{4}-\d\d-\d\d", text):
         return Cell(None, "is a date, perhaps made by a spreadsheet from a range")
     return Cell(None, "is not a number")
+
+
+def _span(low: float, high: float) -> tuple[float, float] | None:
+    return (max(low, 1), high) if high >= 1 else None
 
 
 def _number(text: str, decimal: str) -> float | None:

@@ -1,18 +1,21 @@
 """`read_groups`."""
 
-import math
-import unicodedata
-from collections import defaultdict
+import numbers
+from collections.abc import Collection
 from typing import Any, Literal
 
 import numpy as np
 
-from .._support import validate
-from .._support.errors import SurveyWarning, warn_user
-from .._support.validate import Ints
-from .files import Sheet, load
-from .layout import HEADER_DEPTH, Column, Table, plain
-from .numbers import Cell, decimal_mark_in, doubtful_mark, parse
+from ..._support import validate
+from ..._support.errors import SurveyWarning, warn_user
+from ..._support.validate import Floats
+from . import doubts
+from .columns import Columns, Numbers
+from .files import open_sheets
+from .layout import Column, choose_layout
+from .names import COUNT_NAME, EVENT_NAME
+from .sheets import pandas
+from .summary_rows import find_summary_rows
 
 _MOST_GROUPS = 20_000_000
 
@@ -23,35 +26,54 @@ def read_groups(
     *,
     by: Column | None = None,
     count: Column | Literal[False] | None = None,
-    odd: Literal["error", "skip", "round"] = "error",
+    event: Column | Literal[False] | None = None,
+    odd: Literal["error", "skip", "round", "interval"] = "error",
+    missing: Collection[float | str] | None = None,
+    summary_rows: bool | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    multiline: bool | None = None,
 ) -> Any:
     """Read a survey as an array with one whole number for each group.
 
-    It needs the ``data`` extra. The encoding, the delimiter and the header are detected. Blank
-    cells and zeros are left out, with a `SurveyWarning` that counts them. The limits are 50 MB
-    (unpacked, for xlsx) and 20 million groups.
+    It needs the ``data`` extra. Each guess that could change the result gives a `SurveyWarning`,
+    which names the argument that confirms or overrides it. Blank cells and zeros are left out,
+    with a warning that counts them. The limits are 1 GB, unpacked, and 20 million groups. Text is
+    read in pieces, and only the columns in use are kept. A workbook is loaded whole.
 
     Parameters
     ----------
     source
-        A CSV, TSV, plain text or xlsx file, by path or already open, or a DataFrame.
+        A CSV, TSV or plain text file, which may be packed as gz, bz2, xz or zip, or an xlsx, xls
+        or ods workbook: by path, or already open. Or a DataFrame or a Series.
     column
-        The name of the sizes' column in any letter case, or its position from 0. It may be left
-        out if one column has a name like "group size", or only one holds numbers.
+        The name of the sizes' column in any letter case, or its position from 0. One called
+        "group size", "individualCount" or the like is found by itself.
     by
         A column of labels, such as species. The result is then a dict of arrays.
     count
-        The column that says how many groups have each size. One called "count" or "frequency"
-        is found by itself if no size repeats. False says that each row is one group.
+        The column that says how many groups have each size. False says that each row is one
+        group. For a Series, 0 says that its values are counts and its index holds the sizes.
+    event
+        A column of identifiers, as in a camera-trap table with a row for each photo. Rows with
+        the same identifier and label are one group, of the largest size among them. False says
+        that each row is a group of its own.
     odd
-        What to do with entries such as "10-15", "c. 20", 14.3, −3, or a row of totals: raise an
-        error that lists them, skip them, or round them. Rounding takes the middle of a range and
-        rounds halves up, and it skips what has no value. Both give a warning.
+        What to do with entries such as "10-15", "51+", "c. 20", 14.3, −3, or a summary row.
+        "error" lists them, and "skip" leaves them out. "round" takes the middle of a range and
+        rounds halves up. "interval" keeps ranges for `fit`: the result then has two columns, the
+        least and the greatest size of each group, with inf for "51+". Both round an estimate,
+        and skip what has no value. All give a warning.
+    missing
+        Codes that stand for a blank cell, such as ``[9999, "?"]``. ``[]`` says that there are none.
+    summary_rows
+        Whether rows with labels such as "Total" and "Max" are summaries. By default the label and
+        the numbers above it decide.
     sheet, encoding, decimal
-        The worksheet, the text encoding and the decimal mark, where the file leaves them open.
+        The worksheet or the file in a zip, the text encoding, and the decimal mark.
+    multiline
+        Whether a quoted cell may span lines. By default it may, unless those lines are full rows.
 
     Examples
     --------
@@ -59,136 +81,118 @@ def read_groups(
     >>> cf.read_groups(io.StringIO("Species;Group size\\nZebra;12,0\\nGnu;1.200\\n"), by="species")
     {'Zebra': array([12]), 'Gnu': array([1200])}
     """
-    validate.one_of("odd", odd, ("error", "skip", "round"))
+    validate.one_of("odd", odd, ("error", "skip", "round", "interval"))
     validate.one_of("decimal", decimal, (None, ".", ","))
-    for name, value in [("column", column), ("by", by), ("count", count or None)]:
-        if isinstance(value, bool) or not isinstance(value, Column | None):
+    validate.one_of("summary_rows", summary_rows, (None, True, False))
+    validate.one_of("multiline", multiline, (None, True, False))
+    given = {"column": column, "by": by, "count": count, "event": event}
+    given = {
+        k: v
+        for k, v in given.items()
+        if v is not None and (v is not False or k in ("column", "by"))
+    }
+    for name, value in given.items():
+        if isinstance(value, bool) or not isinstance(value, Column):
             raise TypeError(f"{name} must be the name or the position of a column, not {value!r}")
-    names = [name for name in (column, by, count) if isinstance(name, str)]
-    page = _choose_sheet(load(source, encoding, names), sheet, column)
-    table = Table.find(page, column)
-    labels = None if by is None else table.index("by", by)
-    counts = None if count is None or count is False else table.index("count", count)
-    sizes = table.size_index(column, {labels, counts})
-    if count is None:
-        counts = table.count_index(sizes, labels)
+    codes = [missing] if isinstance(missing, str | numbers.Real) else missing
+    if not isinstance(codes, Collection | None):
+        raise TypeError(f"missing must be a list of codes, such as [9999], not {missing!r}")
 
-    columns = [sizes] if counts is None else [sizes, counts]
-    parsed = [_parse_column(table, index, page.delimiter, decimal) for index in columns]
-    totals = table.total_rows(columns[-1], [cell.value for cell in parsed[-1]])
-    notes: dict[str, list[str]] = defaultdict(list)
-    if len(table.header) == 1 or page.starts_with_header:
-        notes["blank cells left out"] = [f"row {number}" for number in page.empty]
-    kept: dict[str, list[list[int]]] = defaultdict(list)
-    for row, (number, texts) in enumerate(table.rows):
-        cells = [column_cells[row] for column_cells in parsed]
-        problems = [
-            f"{texts[index].removesuffix('e0')!r} {cell.problem}"
-            for index, cell in zip(columns, cells, strict=True)
-            if cell.problem
-        ]
-        values = [math.floor(cell.value + 0.5) for cell in cells if cell.value is not None]
-        if row in totals:
-            problems, values = ["it looks like a row of totals"], []
-        if problems:
-            rounded = odd == "round" and len(values) == len(cells)
-            notes["odd rows rounded" if rounded else "odd rows skipped"].append(
-                f"row {number}: {problems[0]}"
-            )
-            if not rounded:
-                continue
-        if len(values) < len(cells) or not all(values):
-            notes["zeros left out" if len(values) == len(cells) else "blank cells left out"].append(
-                f"row {number}"
-            )
-        else:
-            kept["" if labels is None else texts[labels] or "(blank)"].append([*values, 1][:2])
+    names = [name for name in given.values() if isinstance(name, str)]
+    options = {"encoding": encoding, "multiline": multiline, "may_be_a_list": column is None}
+    with open_sheets(source, names, count, sheet, **options) as sheets:
+        layout = choose_layout(sheets, sheet, column)
+        at = {name: layout.index(name, value) for name, value in given.items()}  # type: ignore[arg-type]
+        if layout.sheet.tally and at.get("column", 1) == 1:
+            at["column"], at["count"] = layout.sheet.tally
+        elif "column" not in at:
+            at["column"] = layout.size_index({*at.values()})
+        taken: set[int | None] = {*at.values()}
+        counts = [at["count"]] if "count" in at else layout.named(COUNT_NAME, taken)
+        events = layout.named(EVENT_NAME, taken) if event is None else []
+        events += [at["event"]] if "event" in at else []
+        table = Columns(layout, at["column"], counts, at.get("by"), events)
 
-    _report(notes, odd)
-    groups = _expand(kept)
+    if count is None and "count" not in at:
+        found = layout.count_index(taken, table.sizes_repeat())
+        at |= {} if found is None else {"count": found}
+    parsed = [table.numbers(at[name], decimal, codes) for name in ("column", "count") if name in at]
+    summaries = find_summary_rows(table, parsed[-1].values, summary_rows)
+    rows, spans, repeats = _usable_rows(table, parsed, summaries, odd)
+    if codes is None:
+        for each in parsed:
+            doubts.warn_of_missing_codes(each.values[rows])
+    if event is None:
+        doubts.warn_of_repeated_events(table, rows)
+    elif event is not False:
+        if "count" in at:
+            raise ValueError("event needs one row for each sighting; set count=False as well")
+        rows, spans, repeats = _one_for_each_event(table.event_keys(at["event"], rows), rows, spans)
+
+    if not 0 < repeats.sum() <= _MOST_GROUPS:
+        raise ValueError(
+            f"source must hold from 1 to {_MOST_GROUPS:,} groups, but holds {repeats.sum():,}"
+        )
+    sizes = spans if odd == "interval" else spans[:, 0].astype(np.int64)
     if by is None:
-        return groups[""]
-    _check_labels(list(groups), page.guessed_encoding)
+        return np.repeat(sizes, repeats, axis=0)
+    labels, kinds = pandas().factorize(table.labels[rows])
+    parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    groups = {
+        table.label_texts[kind] or "(blank)": np.repeat(sizes[part], repeats[part], axis=0)
+        for kind, part in zip(kinds, parts, strict=True)
+    }
+    doubts.warn_of_labels(groups, layout.sheet.guessed_encoding)
     return groups
 
 
-def _choose_sheet(sheets: list[Sheet], name: str | None, column: Column | None) -> Sheet:
-    if name is not None:
-        names = [sheet.name for sheet in sheets]
-        if names == [None]:
-            raise ValueError(f"sheet applies to xlsx files only, but is {name!r}")
-        sheets = [sheets[names.index(validate.one_of("sheet", name, names))]]
-    sheets = [sheet for sheet in sheets if sheet.rows]
-    if not sheets:
-        raise ValueError("source is empty")
-    if len(sheets) > 1 and isinstance(column, str):
-        having = [
-            s
-            for s in sheets
-            if any(plain(column) in map(plain, cells) for _, cells in s.rows[:HEADER_DEPTH])
-        ]
-        sheets = having or sheets
-    if len(sheets) > 1:
+def _usable_rows(
+    table: Columns, parsed: list[Numbers], summaries: Any, odd: str
+) -> tuple[Any, Floats, Any]:
+    """Their positions, their least and greatest sizes, and how many groups each stands for."""
+    rounded = [np.floor(each.values + 0.5) for each in parsed]
+    spans = np.column_stack([rounded[0], rounded[0]])
+    is_range = np.zeros(len(spans), bool)
+    if odd == "interval":
+        is_range = ~np.isnan((ranges := parsed[0].spans())[:, 0])
+        spans[is_range] = ranges[is_range]
+    repeats = rounded[1] if len(parsed) > 1 else np.ones(len(spans))
+    is_odd = table.is_data & (summaries | np.any([each.is_odd for each in parsed], axis=0))
+    has_value = ~np.isnan(spans[:, 0] + repeats)
+    mended = is_odd & has_value & ~summaries & (odd in ("round", "interval"))
+    kept = table.is_data & (~is_odd | mended)
+    is_zero = (spans[:, 0] == 0) | (repeats == 0)
+
+    def listing(rows: Any, explain: bool) -> str:
+        entries = []
+        for row in np.flatnonzero(rows)[:5]:
+            causes = [each.problem(row) for each in parsed if each.is_odd[row]]
+            cause = "it looks like a row of totals or another summary" if summaries[row] else None
+            entries.append(table.row_name(row) + (f": {cause or causes[0]}" if explain else ""))
+        return "; ".join(entries) + (f"; and {rows.sum() - 5:,} more" if rows.sum() > 5 else "")
+
+    if odd == "error" and is_odd.any():
+        override = ". If those rows are groups, give summary_rows=False" * bool(summaries.any())
         raise ValueError(
-            f"several sheets hold data; set sheet to one of {[s.name for s in sheets]}"
+            f'{listing(is_odd, True)}. Correct the file, or pass odd="skip", "round" or '
+            f'"interval"{override}'
         )
-    return sheets[0]
+    for what, rows in {
+        "blank cells left out": (kept & ~has_value) | table.may_be_blank,
+        "odd rows skipped": is_odd & ~mended,
+        "odd rows rounded": mended & ~is_range,
+        "odd rows kept as intervals": mended & is_range,
+        "zeros left out": kept & has_value & is_zero,
+    }.items():
+        if number := rows.sum():
+            entries, what = listing(rows, "odd" in what), what.replace("s ", " ", int(number == 1))
+            warn_user(f"{number:,} {what} ({entries})", SurveyWarning)
+    rows = np.flatnonzero(kept & has_value & ~is_zero)
+    return rows, spans[rows], repeats[rows].astype(np.int64)
 
 
-def _parse_column(
-    table: Table, index: int, delimiter: str | None, decimal: str | None
-) -> list[Cell]:
-    texts = table.cells(index)
-    distinct = set(texts)
-    marks = set(map(doubtful_mark, distinct)) - {None}
-    decimal = decimal or decimal_mark_in(distinct)
-    if decimal is None and marks:
-        # Sizes are whole, so the mark is a thousands separator if the file's habits allow it.
-        elsewhere = decimal_mark_in({text for _, cells in table.rows[:1000] for text in cells})
-        usual = elsewhere or {",": ".", ";": ","}.get(delimiter or "")
-        if usual is None and marks == {","}:
-            usual, row = ".", next(i for i, text in enumerate(texts) if doubtful_mark(text))
-            warn_user(
-                f"row {table.rows[row][0]}: the comma in {texts[row]!r} was read as a thousands "
-                'separator; give decimal="." to confirm that, or decimal=","',
-                SurveyWarning,
-            )
-        decimal = None if usual in marks else usual
-    cells = {text: parse(text, decimal) for text in distinct}
-    return [cells[text] for text in texts]
-
-
-def _report(notes: dict[str, list[str]], odd: str) -> None:
-    def some(entries: list[str]) -> str:
-        return "; ".join(entries[:5]) + (f"; and {len(entries) - 5:,} more" if entries[5:] else "")
-
-    if odd == "error" and (problems := notes.get("odd rows skipped")):
-        raise ValueError(f'{some(problems)}. Correct the file, or pass odd="skip" or odd="round"')
-    for what, entries in notes.items():
-        if entries:
-            what = what.replace("s ", " ", 1) if len(entries) == 1 else what
-            warn_user(f"{len(entries):,} {what} ({some(entries)})", SurveyWarning)
-
-
-def _expand(kept: dict[str, list[list[int]]]) -> dict[str, Ints]:
-    total = sum(number for pairs in kept.values() for _, number in pairs)
-    if not 0 < total <= _MOST_GROUPS:
-        raise ValueError(f"source must hold from 1 to {_MOST_GROUPS:,} groups, but holds {total:,}")
-    return {label: np.repeat(*np.array(pairs, np.int64).T) for label, pairs in kept.items()}
-
-
-def _check_labels(labels: list[str], guessed_encoding: str | None) -> None:
-    spellings = defaultdict(list)
-    for label in labels:
-        spellings[plain(unicodedata.normalize("NFKC", label))].append(label)
-    if alike := [each for each in spellings.values() if len(each) > 1]:
-        warn_user(
-            f"labels that differ only in case, spaces or dots were kept apart: {alike}",
-            SurveyWarning,
-        )
-    if guessed_encoding and (accented := [label for label in labels if not label.isascii()]):
-        warn_user(
-            f"the file is not Unicode and was read as {guessed_encoding}; if labels such as "
-            f"{accented[0]!r} look wrong, give its encoding",
-            SurveyWarning,
-        )
+def _one_for_each_event(keys: Any, rows: Any, spans: Floats) -> tuple[Any, Floats, Any]:
+    events, distinct = pandas().factorize(keys)
+    largest = np.zeros((distinct.size, 2))
+    np.maximum.at(largest, events, spans)
+    return rows[np.unique(events, return_index=True)[1]], largest, np.ones(distinct.size, np.int64)

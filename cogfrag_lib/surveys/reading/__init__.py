@@ -1,0 +1,1 @@
+"""From a file to an array of sizes, with every guess stated."""

@@ -1,0 +1,68 @@
+"""Warnings about a survey that could be read, but may not mean what it seems to."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..._support.errors import SurveyWarning, warn_user
+from ..._support.validate import Floats
+from .columns import Columns
+from .names import plain
+from .sheets import pandas
+
+_MISSING_CODE = re.compile(r"9+[789]|7{2,}|8{2,}|255|32767|65535")
+
+
+def warn_of_missing_codes(values: Floats) -> None:
+    """A run of nines is suspect if it outnumbers all the other values above a third of it."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    is_code = np.array([bool(_MISSING_CODE.fullmatch(f"{value:.15g}")) for value in distinct], bool)
+    codes = [
+        int(value)
+        for value, count in zip(distinct[is_code], counts[is_code], strict=True)
+        if counts[~is_code & (distinct > value / 3)].sum() < count and not is_code.all()
+    ]
+    if codes:
+        warn_user(
+            f"{', '.join(map(str, codes))} was kept as a number, but looks like a code for "
+            f"missing; if it is, give missing={codes}, and if not missing=[]",
+            SurveyWarning,
+        )
+
+
+def warn_of_repeated_events(table: Columns, rows: Any) -> None:
+    for index in table.events:
+        if repeats := rows.size - pandas().unique(table.event_keys(index, rows)).size:
+            name = table.layout.names([index])
+            warn_user(
+                f"each row was read as one group, but events repeat: {repeats:,} row(s) have the "
+                f"{name} of an earlier one; give event={name} to count each event once, at its "
+                "largest size, or event=False",
+                SurveyWarning,
+            )
+
+
+def warn_of_labels(groups: dict[str, Any], guessed_encoding: str | None) -> None:
+    spellings = defaultdict(list)
+    for label in groups:
+        spellings[plain(unicodedata.normalize("NFKC", label))].append(label)
+    if alike := [each for each in spellings.values() if len(each) > 1]:
+        warn_user(
+            f"labels that differ only in case, spaces or dots were kept apart: {alike}",
+            SurveyWarning,
+        )
+    if blank := [label for label in ("(blank)", '"', "〃") if label in groups]:
+        warn_user(
+            f"{sum(len(groups[label]) for label in blank):,} group(s) have no label of their own, "
+            f"and stand under {blank}; if the label above is meant, fill it down",
+            SurveyWarning,
+        )
+    if guessed_encoding and (accented := [label for label in groups if not label.isascii()]):
+        warn_user(
+            f"the file is not Unicode and was read as {guessed_encoding}; if labels such as "
+            f"{accented[0]!r} look wrong, give its encoding",
+            SurveyWarning,
+        )

@@ -1,0 +1,83 @@
+"""A survey, reduced to what its fits and summaries need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.errors import SurveyWarning, warn_user
+from .._support.validate import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """There are `counts` groups of between `sizes` and `most` animals, in order of size."""
+
+    sizes: Floats
+    most: Floats
+    counts: Ints
+    smallest: int
+
+    @classmethod
+    def of(cls, sizes: ArrayLike, smallest: int = 1) -> "Sample":
+        if isinstance(sizes, Mapping):
+            raise TypeError(f"sizes must be one array, so choose one of the labels {list(sizes)}")
+        smallest = validate.count("smallest", smallest)
+        if isinstance(sizes, np.ma.MaskedArray) and sizes.ndim == 1 and np.ma.is_masked(sizes):
+            warn_user(f"{np.ma.count_masked(sizes):,} masked sizes left out", SurveyWarning)
+            sizes = sizes.compressed()
+        values = validate.floats("sizes", sizes)
+        if values.ndim == 1:
+            least, counts = np.unique(values, return_counts=True)
+            most = least
+        elif values.shape[1:] == (2,) and (values[:, 0] <= values[:, 1]).all():
+            pairs, counts = np.unique(values, axis=0, return_counts=True)
+            least, most = pairs.T
+        else:
+            raise ValueError(
+                "sizes must list one size for each group, or its least and then its greatest "
+                f"size, but has shape {values.shape}; for a tally, use np.repeat(sizes, counts)"
+            )
+        finite = validate.whole_numbers("sizes", np.append(least, most[most != np.inf]))
+        if not (seen := most >= smallest).any() or finite.max() > 1e9:
+            raise ValueError(
+                f"sizes must hold some groups of {smallest} to 1e9 animals, and none larger"
+            )
+        if not seen.all():
+            warn_user(
+                f"{counts[~seen].sum():,} groups below smallest = {smallest} left out",
+                SurveyWarning,
+            )
+        return cls(np.maximum(least[seen], smallest), most[seen], counts[seen], smallest)
+
+    @property
+    def is_range(self) -> np.ndarray:
+        return self.sizes < self.most
+
+    @property
+    def breaks(self) -> Floats:
+        """The sizes at which a range starts, or which follow one."""
+        ends = np.union1d(self.sizes[self.is_range], self.most[self.is_range] + 1)
+        return ends[ends < np.inf]
+
+    def ratio_of_moments(self, k: int) -> float:
+        """The mean for k = 1, and the crowding for k = 2."""
+        return float(self.counts @ self.sizes**k / (self.counts @ self.sizes ** (k - 1)))
+
+    def classes(self, starts: ArrayLike) -> tuple[Floats, np.ndarray]:
+        """The starts of classes that split no range, and the groups in each. The last is open."""
+        starts = np.union1d(np.append(starts, self.smallest), self.breaks)
+        least, most = self.sizes[self.is_range], self.most[self.is_range]
+        starts = starts[np.searchsorted(least, starts) == np.searchsorted(np.sort(most), starts)]
+        places = np.searchsorted(starts, self.sizes, "right") - 1
+        return starts, np.bincount(places, self.counts, starts.size)
+
+    def refuse_ranges(self, use: str) -> "Sample":
+        if self.is_range.any():
+            raise ValueError(
+                f"{use} needs exact sizes, but {self.counts[self.is_range].sum():,} are ranges; "
+                "fit a law to them, whose mean and crowding allow for that"
+            )
+        return self

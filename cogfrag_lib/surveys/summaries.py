@@ -1,0 +1,217 @@
+"""`summarise`: what was observed, with no model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import validate
+from .._support.errors import SurveyWarning, warn_user
+from .._support.results import Result, text_table
+from .._support.streams import Seed, spawn_generators
+from .._support.validate import Floats
+from .sample import Sample
+
+MEASURES = ("mean", "median", "crowding")
+_FEW_GROUPS = 30
+Intervals = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary(Result):
+    """What a survey shows, from `summarise`.
+
+    Attributes
+    ----------
+    n
+        The number of groups.
+    mean, median
+        Over the groups.
+    crowding
+        Σs²/Σs, the mean over animals of the size of their group. It estimates E[X].
+    intervals, confidence
+        The lower and upper end for each of the three, by name, and their level.
+    """
+
+    n: int
+    mean: float
+    median: float
+    crowding: float
+    intervals: Intervals
+    confidence: float
+    # For each measure, the draws whose quantiles are its lower end and its upper end
+    _draws: Floats
+
+    def compare(self, other: "Summary") -> "Contrast":
+        """The ratio of each measure to that of another, independent survey."""
+        validate.instance("other", other, Summary, "cf.summarise(sizes)")
+        number = min(self._draws.shape[-1], other._draws.shape[-1])
+        # Shifted by one, since the two may have had the same seed.
+        others = np.roll(other._draws[:, ::-1, :number], 1, axis=-1)
+        ratios = self._draws[..., :number] / others
+        against = np.minimum((ratios[:, 0] <= 1).sum(axis=-1), (ratios[:, 1] >= 1).sum(axis=-1))
+        p_values = np.minimum(2 * (against + 1) / (number + 1), 1).tolist()
+        return Contrast(
+            {name: getattr(self, name) / getattr(other, name) for name in MEASURES},
+            _intervals(ratios, self.confidence),
+            dict(zip(MEASURES, p_values, strict=True)),
+            self.confidence,
+        )
+
+    def _columns(self) -> list[dict[str, Any]]:
+        row: dict[str, Any] = {"n": self.n}
+        for name, (low, high) in self.intervals.items():
+            row |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
+        return [row]
+
+    def __repr__(self) -> str:
+        return repr(Summaries({"": self}))
+
+
+class Summaries(dict[Any, Summary], Result):
+    """A dict with the `Summary` of each label, from `summarise`. It displays as a table."""
+
+    def _columns(self) -> list[dict[str, Any]]:
+        return [{"label": label} | each._columns()[0] for label, each in self.items()]
+
+    def __repr__(self) -> str:
+        rows = [["", "groups", *MEASURES]]
+        for label, each in self.items():
+            cells = [_with_interval(getattr(each, name), each.intervals[name]) for name in MEASURES]
+            rows.append([str(label), f"{each.n:,}", *cells])
+        levels = {f"{100 * each.confidence:g}%" for each in self.values()}
+        return f"{text_table(rows)}\nIn brackets: {', '.join(levels)} intervals."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contrast(Result):
+    """Two surveys compared, from `Summary.compare`.
+
+    Attributes
+    ----------
+    ratios, intervals, p_values
+        For "mean", "median" and "crowding": the first survey's over the second's, its interval,
+        and the two-sided p-value of their being equal.
+    confidence
+        The level of the intervals.
+    """
+
+    ratios: dict[str, float]
+    intervals: Intervals
+    p_values: dict[str, float]
+    confidence: float
+
+    def _columns(self) -> dict[str, Any]:
+        low, high = zip(*self.intervals.values(), strict=True)
+        ratios, p_values = list(self.ratios.values()), list(self.p_values.values())
+        return {"measure": MEASURES, "ratio": ratios, "low": low, "high": high, "p_value": p_values}
+
+    def __repr__(self) -> str:
+        rows = [["", f"ratio ({100 * self.confidence:g}% interval)", "p-value"]]
+        for name, ratio in self.ratios.items():
+            cell = _with_interval(ratio, self.intervals[name])
+            rows.append([name, cell, f"{self.p_values[name]:.2g}"])
+        return text_table(rows)
+
+
+def summarise(
+    sizes: ArrayLike | Mapping[Any, ArrayLike],
+    *,
+    confidence: float = 0.95,
+    resamples: int = 9999,
+    seed: Seed = None,
+) -> Any:
+    """The number of groups, and their mean, median and crowding, with confidence intervals.
+
+    It returns a `Summary`, or `Summaries` for a dict of surveys. Groups are taken as independent.
+
+    The median's interval is the exact one from order statistics. For the mean and the crowding,
+    the groups get random exponential weights, as in the Bayesian bootstrap, along with one group
+    that was not seen. For the lower end that is a single animal. For the upper end it is larger
+    than any seen: its √size exceeds theirs by an exponential step, whose scale is drawn from the
+    √n largest groups. A `SurveyWarning` names the surveys that are too small for this to say much.
+
+    Examples
+    --------
+    >>> summary = cf.summarise([1, 1, 2, 4, 12] * 20, seed=1)
+    >>> summary.mean, summary.median, summary.crowding
+    (4.0, 2.0, 8.3)
+    """
+    resamples = validate.count("resamples", resamples)
+    if not 0 < validate.finite("confidence", confidence) <= 1 - 2 / (resamples + 1):
+        raise ValueError(
+            f"confidence must lie between 0 and 1 − 2 / (resamples + 1), not {confidence}"
+        )
+    validate.fits_in_memory(2000 * resamples, f"{resamples:,} resamples", "lower resamples")
+    surveys = sizes if isinstance(sizes, Mapping) else {None: sizes}
+    if not surveys:
+        raise ValueError("sizes must hold at least one survey, but is empty")
+    summaries = Summaries()
+    for (label, each), rng in zip(
+        surveys.items(), spawn_generators(seed, len(surveys)), strict=True
+    ):
+        sample = Sample.of(each).refuse_ranges("summarise")
+        n, draws = int(sample.counts.sum()), _draws(sample, resamples, rng)
+        median = float(np.mean(_ranked(sample, np.array([(n + 1) // 2, n // 2 + 1]))))
+        mean, crowding = sample.ratio_of_moments(1), sample.ratio_of_moments(2)
+        intervals = _intervals(draws, confidence)
+        summaries[label] = Summary(n, mean, median, crowding, intervals, confidence, draws)
+    _warn_of_small_samples(summaries)
+    return summaries if isinstance(sizes, Mapping) else summaries[None]
+
+
+def _draws(sample: Sample, number: int, rng: np.random.Generator) -> Floats:
+    n, powers, sums = int(sample.counts.sum()), np.arange(3)[:, None], np.zeros((3, number))
+    for part in np.array_split(np.arange(sample.sizes.size), 1 + sample.sizes.size // 100):
+        weights = rng.gamma(sample.counts[part, None], size=(part.size, number))
+        sums += sample.sizes[part] ** powers @ weights
+    top = math.isqrt(n)
+    # The half unit gives tied sizes a step too.
+    roots = np.sqrt(_ranked(sample, np.arange(n - top + 1, n + 1)) + 0.5)
+    scale = np.sum(roots - np.sqrt(_ranked(sample, n - top))) / rng.gamma(top, size=number)
+    unseen = (roots[-1] + scale * rng.exponential(size=number)) ** 2
+    weight = rng.exponential(size=number)
+    groups, animals, squares = np.stack([sums + weight, sums + weight * unseen**powers], axis=1)
+    below = rng.binomial(n, 0.5, number)
+    medians = [_ranked(sample, below), _ranked(sample, below + 1)]
+    return np.array([animals / groups, medians, squares / animals])
+
+
+def _ranked(sample: Sample, ranks: Any) -> Floats:
+    """The sizes of these ranks. Rank 0 is the least possible size, and rank n + 1 is inf."""
+    ends = np.append(0, np.cumsum(sample.counts))
+    return np.concatenate([[1], sample.sizes, [np.inf]])[np.searchsorted(ends, ranks)]
+
+
+def _intervals(draws: Floats, confidence: float) -> Intervals:
+    ordered = np.sort(draws)
+    outside = max(1, int((ordered.shape[-1] + 1) * (1 - confidence) / 2 + 1e-9))
+    ends = zip(ordered[:, 0, outside - 1].tolist(), ordered[:, 1, -outside].tolist(), strict=True)
+    return dict(zip(MEASURES, ends, strict=True))
+
+
+def _warn_of_small_samples(summaries: Summaries) -> None:
+    small = [
+        f"{each.n:,} groups" if label is None else f"{label} ({each.n:,})"
+        for label, each in summaries.items()
+        if each.n < _FEW_GROUPS or _is_vague(each)
+    ]
+    if small:
+        warn_user(
+            f"too few groups to fix the crowding, which rests on the largest ones: "
+            f"{', '.join(small)}; quote it with its interval, or count more groups",
+            SurveyWarning,
+        )
+
+
+def _is_vague(summary: Summary) -> bool:
+    low, high = _intervals(summary._draws, 0.95)["crowding"]
+    return high > 5 * low
+
+
+def _with_interval(value: float, interval: tuple[float, float]) -> str:
+    value_text, low, high = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (value, *interval))
+    return f"{value_text} ({low} to {high})"
