@@ -2,7 +2,7 @@ title: Animal group sizes as a jump process
 author: the cogfrag contributors, after Degond, Engel, Liu and Pego
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [".*", _build, build]
+exclude_patterns: [".*", _build, build, lab]
 
 execute:
   execute_notebooks: force
@@ -22,6 +22,7 @@ sphinx:
     - sphinx.ext.napoleon
   local_extensions:
     book_settings: tools
+    live_panel: tools
   config:
     bibtex_reference_style: author_year
     nb_execution_raise_on_error: true
