@@ -65,6 +65,7 @@ def slider(draw: Callable[[T, Axes], Any], frames: Mapping[str, T], *, caption: 
     page = (
         f'<figure class="slider">{"".join(images)}<label style="display:block">'
         f'<input type="range" min="0" max="{len(images) - 1}" value="0" autocomplete="off" '
+        'data-lm-suppress-shortcuts="true" '  # or JupyterLab takes the arrow keys for itself
         f'oninput="{_SHOW_FRAME}"> <output>{html.escape(next(iter(frames)))}</output></label>'
         f"<figcaption>{html.escape(caption)}</figcaption></figure>"
     )
