@@ -1,18 +1,9 @@
 """The built pages, as a reader's browser shows them."""
 
-import contextlib
-import functools
-import os
-import shutil
-import subprocess
-import sys
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[2]
 PAGES = [
@@ -20,9 +11,6 @@ PAGES = [
     for pattern in ("*.md", "*.ipynb", "appendix/*.md", "appendix/*.ipynb")
     for path in sorted((ROOT / "chapters").glob(pattern))
 ]
-BROWSER = next(
-    filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None
-)
 REPOSITORY = "https://github.com/owner/name"
 CLIPPED = "all => all.filter(m => m.scrollWidth > m.clientWidth + 2).map(m => m.textContent)"
 RAW_MARKUP = r"""() => {
@@ -30,61 +18,6 @@ RAW_MARKUP = r"""() => {
     article.querySelectorAll('pre, code, .sig, mjx-container, script').forEach(n => n.remove());
     return article.textContent.match(/\\[a-zA-Z(\[]+|\$|\{(glue|ref|cite|numref)|\*\*\w/g);
 }"""
-
-
-def build(target, repository=""):
-    """From the stored outputs, which nbval checks."""
-    settings = {**os.environ, "BOOK_EXECUTE": "off", "BOOK_REPOSITORY": repository}
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
-    options = [ROOT, "--path-output", target, "-W", "--keep-going", "-n", "-q"]
-    subprocess.run([*command, *options], env=settings, check=True)
-    return target / "_build" / "html"
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("book"))
-
-
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *arguments):
-        pass
-
-
-@pytest.fixture(scope="module")
-def visit(site):
-    if BROWSER is None:
-        pytest.skip("the browser test needs Chromium or Chrome on the PATH")
-    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(QuietHandler, directory=site))
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    origin = f"http://127.0.0.1:{server.server_port}/"
-
-    @contextlib.contextmanager
-    def open_page(name, width=1280):
-        problems = []
-
-        def gate(route):
-            if route.request.url.startswith(origin):
-                return route.continue_()
-            problems.append(f"outside request: {route.request.url}")
-            return route.abort()
-
-        with browser.new_page(viewport={"width": width, "height": 900}) as page:
-            page.route("**/*", gate)
-            page.on("console", lambda m: m.type == "error" and problems.append(m.text))
-            page.on("pageerror", lambda error: problems.append(str(error)))
-            page.goto(origin + name)
-            page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
-            yield page
-        assert problems == []
-
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=BROWSER) as browser,
-    ):
-        yield open_page
-    server.shutdown()
-    server.server_close()
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -140,10 +73,10 @@ def test_checks_are_folded_behind_their_count(visit):
             assert (int(count), words[-1]) == (len(rows), "passed")
 
 
-def test_launch_buttons_appear_only_with_an_address(site, tmp_path):
+def test_launch_buttons_appear_only_with_an_address(site, build):
     page = "chapters/sdes.html"
     assert "mybinder.org" not in (site / page).read_text(encoding="utf-8")
-    published = (build(tmp_path, REPOSITORY) / page).read_text(encoding="utf-8")
+    published = (build(REPOSITORY) / page).read_text(encoding="utf-8")
     assert "mybinder.org/v2/gh/owner/name/launch?urlpath=lab/tree/chapters/sdes.ipynb" in published
     assert (
         "colab.research.google.com/github/owner/name/blob/launch/chapters/sdes.ipynb" in published
