@@ -5,20 +5,27 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # The solver's matrices are small, and threads that wait for them slow everything else.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book test lab refresh paper bench package-test
+.PHONY: book lint test lab refresh paper bench package-test
 
 book: .venv/installed
 	.venv/bin/jupyter-book build . --all -W --keep-going -n
 	test -s _build/html/chapters/index.html
 
-test: .venv/installed
+lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/biome check --error-on-warnings
+# The page's scripts share one scope, so their types and unused names are checked as one file.
+	mkdir -p _build && cat _static/live/*.js > _build/live.js
+	DENO_NO_UPDATE_CHECK=1 .venv/bin/deno check --no-remote _build/live.js
+
+test: lint
 	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib
 
 lab: .venv/installed
-	.venv/bin/jupyter lab chapters $(if $(filter 0,$(shell id -u)),--allow-root)
+	.venv/bin/python tools/lab_copies.py lab
+	.venv/bin/jupyter lab lab/index.ipynb $(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh paper: .venv/installed
 	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS)

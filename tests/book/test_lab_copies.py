@@ -1,0 +1,140 @@
+"""The copies of the pages that `make lab` and Binder open."""
+
+import html
+import importlib
+import json
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+from jupyter_core.paths import jupyter_runtime_dir
+from nbformat.sign import NotebookNotary
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def tool(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("JUPYTER_DATA_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("jupyter")))
+        patch.syspath_prepend(ROOT / "tools")
+        yield importlib.import_module("lab_copies")
+
+
+@pytest.fixture(scope="module")
+def folder(tool, tmp_path_factory):
+    target = tmp_path_factory.mktemp("lab")
+    tool.main(target)
+    return target
+
+
+@pytest.fixture(scope="module")
+def copies(folder):
+    return {path: nbformat.read(path, 4) for path in folder.rglob("*.ipynb")}
+
+
+def sources(notebook, kind):
+    return [cell.source for cell in notebook.cells if cell.cell_type == kind]
+
+
+def test_copies_are_trusted_and_hold_no_myst(copies):
+    assert len(copies) == len([*ROOT.glob("chapters/**/*.md"), *ROOT.glob("chapters/**/*.ipynb")])
+    for notebook in copies.values():
+        assert NotebookNotary().check_signature(notebook)
+        text = "\n".join(sources(notebook, "markdown"))
+        myst = r"(?<!`)\{[a-z:]+\}`|^:::|^```\{|^:\w+:|^\(.*\)=$|\$\$ \(|^\.\. "
+        assert re.findall(myst, text, re.M) == []
+
+
+def test_copies_run_the_books_code(folder, copies):
+    for original in ROOT.glob("chapters/**/*.ipynb"):
+        code = sources(nbformat.read(original, 4), "code")
+        copy = copies[folder / original.relative_to(ROOT / "chapters")]
+        assert sources(copy, "code") == [cell for cell in code if "google.colab" not in cell]
+
+
+def test_copies_have_the_values_and_numbering_of_the_built_pages(folder, copies, site):
+    compared = 0
+    for path, notebook in copies.items():
+        built = site / "chapters" / path.relative_to(folder).with_suffix(".html")
+        shown = r'class="(?:pasted-text|caption-number|eqno|std std-numref)">([^<]+)'
+        text, place = "\n".join(sources(notebook, "markdown")), 0
+        for piece in re.findall(shown, built.read_text("utf-8")):
+            place = text.index(html.unescape(piece).strip(), place) + 1
+            compared += 1
+    assert compared > 200
+
+
+def test_links_between_copies_lead_to_a_cell(copies):
+    links = [
+        (path.parent / name, cell)
+        for path, notebook in copies.items()
+        for text in sources(notebook, "markdown")
+        for name, cell in re.findall(r"\]\((?!http)([^)#]+)(?:#cell-id=([^)]+))?\)", text)
+    ]
+    assert len(links) > 50
+    for path, cell in links:
+        assert cell in {"", *(each.id for each in copies[path.resolve()].cells)}
+
+
+def test_a_copy_follows_the_book_until_the_reader_changes_it(tool, tmp_path):
+    def page(code):
+        return nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+
+    path = tmp_path / "page.ipynb"
+    assert tool.update(path, page("n = 1")) is tool.update(path, page("n = 2")) is None
+    changed = nbformat.read(path, 4)
+    assert changed.cells[0].source == "n = 2"
+
+    changed.cells[0].source = "n = 99"
+    for content in (nbformat.writes(changed), nbformat.writes(page("mine")), "half a file"):
+        path.write_text(content)
+        assert str(path) in tool.update(path, page("n = 3"))
+        assert path.read_text() == content
+    assert not NotebookNotary().check_signature(changed)
+
+
+@pytest.mark.parametrize("text", ["{term}`herd`", "```{mermaid}\n```", "{ref}`nowhere`"])
+def test_markup_that_cannot_be_resolved_is_refused(text, tool, tmp_path):
+    (tmp_path / "chapters/appendix").mkdir(parents=True)
+    shutil.copy(ROOT / "chapters/appendix/references.bib", tmp_path / "chapters/appendix")
+    (tmp_path / "_toc.yml").write_text("root: chapters/index\nparts: []")
+    (tmp_path / "chapters/index.md").write_text(text)
+    with pytest.raises(ValueError, match=r"index .*(term|mermaid|nowhere)"):
+        tool.PlainBook(tmp_path)
+
+
+@pytest.fixture
+def lab(folder):
+    command = [sys.executable, "-m", "jupyterlab", folder, "--allow-root", "--no-browser"]
+    offline = [
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    with subprocess.Popen([*command, "--ip=127.0.0.1", *offline]) as server:
+        try:
+            record = Path(jupyter_runtime_dir(), f"jpserver-{server.pid}.json")
+            while not (record.exists() and record.read_text().endswith("}")):
+                assert server.poll() is None
+                time.sleep(0.1)
+            yield "{url}lab/tree/{{}}?token={token}{{}}".format(**json.loads(record.read_text()))
+        finally:
+            server.terminate()
+
+
+def test_in_jupyterlab_a_slider_moves_at_once(browser, folder, copies, lab):
+    cells = copies[folder / "simulations.ipynb"].cells
+    cell = next(cell for cell in cells if "book.slider(" in cell.source)
+    with browser.new_page() as page:
+        page.goto(lab.format("simulations.ipynb", f"#cell-id={cell.id}"))
+        slider = page.locator("figure.slider").first
+        before = slider.locator("img:visible").get_attribute("alt")
+        slider.locator("input").click()
+        expect(slider.locator("img:visible")).not_to_have_attribute("alt", before)
