@@ -13,7 +13,7 @@ from tests.statistical import assert_mean, assert_same_mean
 INDEX = "chapters/index.html"
 REPLICAS = 16
 SETTINGS = {
-    "niwa": ("niwa", 2, 2, 0, 0, 0.05, 10),
+    "niwa": ("niwa", 2, 2, 0, 0, 0.1, 20),
     "aizenman-bak": ("aizenman_bak", 3, 0.7, 0, 0, 0.002, 0.2),
     "unequal exponents": ("niwa", 1.5, 4, 0.4, 1.3, 0.01, 0.5),
     "lost jumps": ("aizenman_bak", 2, 2, 3, 3, 0.005, 0.2),
