@@ -1,6 +1,7 @@
 """Call each compiled method once, so that a reader finds its kernels in Numba's cache."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def main() -> None:
         cf.simulate(rates, 1, 100, seed=1)
         cf.marcus_lushnikov(rates, 1, groups=np.ones(50), seed=1)
     for method in (cf.Exact(), cf.Binned()):
-        options = {"method": method, "background": law, "seed": 1}
+        options: dict[str, Any] = {"method": method, "background": law, "seed": 1}
         cf.autocorrelation(model, 1, 1000, **options)
         cf.occupation(model, 10, 100, bins=[0, 1, 10], **options)
         cf.size_changes(model, 10, n=100, lag=0.05, bins=[0, 1, 10], **options)
