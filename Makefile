@@ -4,6 +4,7 @@ PYTHON ?= $(shell command -v python3)
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # The solver's matrices are small, and threads that wait for them slow everything else.
 export OPENBLAS_NUM_THREADS := 1
+export DENO_NO_UPDATE_CHECK := 1
 
 .PHONY: book lint test lab refresh paper bench package-test
 
@@ -15,10 +16,11 @@ lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/biome check --error-on-warnings
-# The page's scripts share one scope, so their types and unused names are checked as one file.
+	.venv/bin/deno fmt --check
+# The page's scripts share one scope, so they are checked as one file.
 	mkdir -p _build && cat _static/live/*.js > _build/live.js
-	DENO_NO_UPDATE_CHECK=1 .venv/bin/deno check --no-remote _build/live.js
+	.venv/bin/deno lint - < _build/live.js
+	.venv/bin/deno check --no-remote _build/live.js
 
 test: lint
 	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib

@@ -97,7 +97,7 @@ class BinnedProcess {
       const row = this.rows[source];
       const goal = random() * row[row.length - 1];
       let target = 0;
-      for (let high = row.length - 1; target < high; ) {
+      for (let high = row.length - 1; target < high;) {
         const middle = (target + high) >> 1;
         if (row[middle] > goal) high = middle;
         else target = middle + 1;

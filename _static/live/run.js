@@ -9,11 +9,11 @@ const percent = (share) => `${(100 * share).toFixed(1)} %`;
 function describeDistortion({ stepLoss, cutoffLoss, lowestBin }) {
   const warnings = [
     stepLoss > 0.05 &&
-      `dt is too long for these rates: it loses ${percent(stepLoss)} of the jumps.`,
+    `dt is too long for these rates: it loses ${percent(stepLoss)} of the jumps.`,
     cutoffLoss > 0.05 &&
-      `L is too small for these sizes: it refuses ${percent(cutoffLoss)} of the growth by merging.`,
+    `L is too small for these sizes: it refuses ${percent(cutoffLoss)} of the growth by merging.`,
     lowestBin > 0.1 &&
-      `h is too wide for these sizes: ${percent(lowestBin)} of the animals are in the lowest bin.`,
+    `h is too wide for these sizes: ${percent(lowestBin)} of the animals are in the lowest bin.`,
   ];
   return warnings.filter(Boolean).join(" ");
 }
