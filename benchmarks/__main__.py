@@ -7,15 +7,16 @@ import sys
 import warnings
 
 import cogfrag_lib as cf
-from benchmarks import diffusions, jump_schemes, peers, surveys
+from benchmarks import against_release, diffusions, jump_schemes, peers, surveys
 
 MODULES = {
     "jump_schemes": jump_schemes,
     "diffusions": diffusions,
     "surveys": surveys,
+    "against_release": against_release,
     "peers": peers,
 }
-wanted = sys.argv[1:] or ["jump_schemes", "diffusions", "surveys"]
+wanted = sys.argv[1:] or MODULES.keys() - {"peers"}
 chosen = [b for name, m in MODULES.items() for b in m.BENCHMARKS if {name, b.__name__} & {*wanted}]
 if not chosen:
     sys.exit(f"{__doc__}The modules are {', '.join(MODULES)}.")

@@ -1,4 +1,4 @@
-"""The speed and memory of `Binned`, `Exact` and the solver."""
+"""The speed and memory of `Binned` and `Exact`."""
 
 import contextlib
 import signal
@@ -13,8 +13,8 @@ import numba
 import numpy as np
 
 import cogfrag_lib as cf
+from benchmarks.fair_literal import figure_one as literal_figure_one
 from benchmarks.timing import best_seconds, report, threads
-from tests.literal_scheme import literal_scheme
 
 NIWA = cf.niwa()
 LAW = cf.equilibrium(NIWA)
@@ -41,15 +41,28 @@ def exact_job(model, n, t_end):
 
 
 def figure_one():
-    a, b = numba.njit(lambda s, r: 2.0), numba.njit(lambda s, r: 2 / (s + r))
     rng = np.random.default_rng(1)
     start = rng.uniform(0, 30, 10_000)
     slow, fast = best_seconds(
-        lambda: literal_scheme(rng, a, b, 1.0, start, 2000, 0.01, 0.05, 30.0),
+        lambda: literal_figure_one(rng),
         lambda: cf.simulate(NIWA, 20, initial=start, method=cf.Binned(), seed=1),
     )
-    name = "Figure 1: `Binned`, speed-up over the compiled literal scheme"
+    name = "Figure 1: `Binned`, speed-up over the fair literal scheme"
     report(name, slow / fast, at_least=25, detail=f"{fast:.3f} s against {slow:.2f} s")
+
+
+def binned_jumps():
+    """As in figure 5, with the paper's step."""
+    model, method = cf.niwa(alpha=1, beta=1), cf.Binned(dt=1e-3)
+
+    def binned():
+        return cf.simulate(model, 20, 20_000, method=method, seed=1)
+
+    exact, events = exact_job(NIWA, 20_000, 100)
+    seconds = best_seconds(binned, exact)
+    jump, event = 1e9 * seconds[0] / binned().jumps, 1e9 * seconds[1] / events
+    name = "`Binned` jump, α = β = 1, Ñ = 20,000, against an `Exact` Niwa event"
+    report(name, jump / event, at_most=1.5, detail=f"{jump:.0f} ns against {event:.0f} ns")
 
 
 def exact_events():
@@ -72,7 +85,7 @@ def exact_events():
         detail = f"{cost[key]:.0f} ns against {cost[base]:.0f} ns"
         report(f"`Exact` event, {name}", cost[key] / cost[base], at_most=target, detail=detail)
 
-    compare("Niwa, Ñ = 10⁴, against a birth–death event", 10**4, "plain", 6)
+    compare("Niwa, Ñ = 10⁴, against a birth–death event", 10**4, "plain", 4)
     compare("Ñ = 10⁵ against 10⁴", 10**5, 10**4, 1.5)
     compare("Ñ = 10⁶ against 10⁴", 10**6, 10**4, 4)
     for key in ["α = β = 0.1", "α = β = 3", "own functions"]:
@@ -153,15 +166,10 @@ def ctrl_c():
     report("Longest wait after Ctrl-C, of seven kinds of run", max(delays), at_most=1, unit=" s")
 
 
-def solver():
-    (seconds,) = best_seconds(lambda: cf.solve(NIWA, 20), repeats=2)
-    report("`solve`, Niwa's model to t = 20", seconds, at_most=5, unit=" s")
-
-
 BENCHMARKS = [
     ctrl_c,
-    solver,
     figure_one,
+    binned_jumps,
     exact_events,
     exact_memory,
     random_rates,

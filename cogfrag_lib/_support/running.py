@@ -55,7 +55,8 @@ def _someone_is_watching() -> bool:
         # Tools that store or compare a notebook's outputs run it with input turned off.
         request = jupyter_kernel.get_parent()  # type: ignore[union-attr]
         return bool(request.get("content", {}).get("allow_stdin", True))
-    return True
+    # Colab and some editors run a kernel of their own kind, whose stream is no terminal.
+    return jupyter_kernel is not None or bool(sys.stderr and sys.stderr.isatty())
 
 
 def uninterrupted(function: Callable[..., Any], *arguments: Any) -> Any:

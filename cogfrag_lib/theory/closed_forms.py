@@ -121,6 +121,6 @@ def known_equilibrium(model: Model) -> SizeLaw | None:
     ratio = b.coefficient / a.coefficient
     if niwa_parameters(model):
         return NiwaEquilibrium(model.mass, model.mass / ratio)
-    if a.exponent == b.exponent:
+    if math.isclose(a.exponent, b.exponent, abs_tol=1e-14):  # β − 1 may have been rounded
         return GammaLaw(model.mass, 2.0, math.sqrt(ratio / model.mass))
     return None

@@ -177,7 +177,7 @@ def test_labels_stay_text_in_plots():
         assert shown[:3] in (labels, [labels[0], "niwa"])
 
 
-@pytest.mark.parametrize(("mu", "sigma"), [(1.3, 1.0), (-1, 2.5), (8, 0.1)])
+@pytest.mark.parametrize(("mu", "sigma"), [(1.3, 1.0), (-1, 2.5), (-6, 4.0), (8, 0.1)])
 def test_the_lognormal_against_scipy(mu, sigma, seed):
     sizes = np.random.default_rng(seed).lognormal(mu, sigma, 2000).round()
     fit = cf.fit(sizes := sizes[sizes > 0], "lognormal")

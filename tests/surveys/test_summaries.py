@@ -82,7 +82,12 @@ def test_two_surveys_are_compared_fairly(seed):
     assert rejected == ((ends[:, 0] > 1) | (ends[:, 1] < 1)).tolist()
     assert np.mean(rejected) > 0.8
     same = cf.summarise(draw(first, 300, rng), seed=1)
-    assert same.compare(same).intervals["crowding"][1] > 1.5
+    low, high = same.compare(same).intervals["crowding"]
+    assert low * high == pytest.approx(1, abs=0.1) and high > 1.5
+    # Against a survey with no doubt in it, the ratio has the other's interval, upside down.
+    sure = cf.summarise(np.full(10**6, 2), seed=2)
+    low, high = same.intervals["crowding"]
+    assert sure.compare(same).intervals["crowding"] == pytest.approx((2 / high, 2 / low), rel=0.01)
 
 
 def test_small_samples_are_named_and_bad_input_is_refused():
