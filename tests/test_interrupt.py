@@ -8,6 +8,8 @@ import time
 
 import pytest
 
+from cogfrag_lib._support import running
+
 ENDLESS = [
     "cf.simulate(cf.niwa(), 1e6)",
     "cf.simulate(cf.niwa(), 1e6, method=cf.Binned())",
@@ -29,6 +31,7 @@ def test_a_bar_appears_and_ctrl_c_stops_the_run(call):
     # A shell's background jobs inherit an ignored SIGINT.
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "import sys; sys.stderr.isatty = lambda: True\n"
         f"import cogfrag_lib as cf; {call}"
     )
     with subprocess.Popen(
@@ -43,6 +46,15 @@ def test_a_bar_appears_and_ctrl_c_stops_the_run(call):
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_no_bar_goes_to_a_log(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(running, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with running.progress(1, "working") as report:
+        report(1)
+    assert ("working" in capsys.readouterr().err) == terminal
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
 # Numba's own key misses a change to a function that a kernel in another file calls.
@@ -15,7 +16,7 @@ _VERSION = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     function.__qualname__ += f"_{_VERSION}"  # which names the files in the cache
     try:
         compiled = numba.njit(cache=True, **options)(function)
@@ -42,6 +43,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return _compile(function)
 
 
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """Like `kernel`, but sums go in any order. Their last digits must not steer a random path."""
+    return _compile(function, fastmath={"reassoc"})
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Like `kernel`, for a small function in a hot loop."""
     return _compile(function, inline="always")
@@ -54,3 +60,13 @@ def hot_loop(function: Callable[..., Any]) -> Any:
     loop and all that it calls cannot allocate.
     """
     return _compile(function, _nrt=False)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Like `hot_loop`, for a function that only compiled code calls. It compiles sooner."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Like `subroutine`, for a small function that is copied into its callers."""
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)

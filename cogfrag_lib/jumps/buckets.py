@@ -1,12 +1,12 @@
-"""Individuals filed by size class or bin, so that one can be picked or moved in constant time."""
+"""Individuals filed by bin, so that one can be picked or moved in constant time."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.compiled import kernel
-from .._support.validate import Floats, Ints
+from .._support.compiled import hot_loop
+from .._support.validate import Ints
 
 # Unsigned, so that compiled code need not test each index for a negative value.
 Indices = NDArray[np.uint32]
@@ -29,7 +29,7 @@ def new_buckets(keys: Ints, number: int) -> Buckets:
     return buckets
 
 
-@kernel
+@hot_loop
 def refile(keys: Ints, start: Indices, fill: Indices, members: Indices) -> None:
     """Sort everyone into their buckets afresh, and share out the spare room."""
     for k in range(fill.size):
@@ -44,14 +44,3 @@ def refile(keys: Ints, start: Indices, fill: Indices, members: Indices) -> None:
         key = keys[who]
         members[start[key] + fill[key]] = who
         fill[key] += 1
-
-
-@kernel
-def in_filed_order(values: Floats, buckets: Buckets) -> Floats:
-    """Each member's value in that member's place. Empty places are left unset."""
-    start, fill, members = buckets
-    filed = np.empty(members.size)
-    for k in range(fill.size):
-        for slot in range(start[k], start[k] + fill[k]):
-            filed[slot] = values[members[slot]]
-    return filed

@@ -24,8 +24,8 @@ from .exact.scheme import EventProcess, Exact
 from .process import Distortion, EvenTimes, Jumps, Process
 
 T = TypeVar("T")
-_BYTES_PER_INDIVIDUAL = 150
-_MOST_INDIVIDUALS = 800_000_000  # the buckets use 32-bit indices
+_BYTES_PER_INDIVIDUAL = 200
+_MOST_INDIVIDUALS = 400_000_000  # the buckets use 32-bit indices
 
 
 class Experiment:
@@ -77,7 +77,7 @@ class Experiment:
                     raise CancelledError
                 jumps = process.advance()
                 reached[index] = jumps.until
-                report(reached.mean())
+                report(reached.sum() / reached.size)
                 yield jumps
 
         def attempt(index: int, rates: Any) -> tuple[T, Distortion]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.compiled import inlined, kernel
+from .._support.compiled import helper, hot_loop
 from .._support.validate import Floats
-from .buckets import Indices
+from .buckets import Indices, signed
 
 BATCH = 2**16
 Log = tuple[Floats, Indices, Floats]
@@ -26,7 +26,7 @@ class Jumps(NamedTuple):
     until: float
 
 
-@inlined
+@helper
 def record(log: Log, logged: int, t: float, who: int, size: float) -> int:
     """Write one jump after the `logged` earlier ones, and return the new count."""
     line = np.uint32(logged)
@@ -97,7 +97,7 @@ def snapshots(
             yield block
 
 
-@kernel
+@hot_loop
 def _replay(
     sizes: Floats,
     times: Floats,
@@ -108,13 +108,12 @@ def _replay(
     block: Floats,
 ) -> int:
     """Apply jumps and record the sizes at each due time. With none due, apply all."""
-    for row in range(max(1, due.size)):
+    jump = np.uint64(applied)
+    for row in range(due.size + (due.size == 0)):
         limit = due[row] if due.size else np.inf
-        first = applied
-        applied = int(np.searchsorted(times, limit, side="right"))
-        for jump in range(np.uint64(first), np.uint64(applied)):
+        while jump < np.uint64(times.size) and times[jump] <= limit:
             sizes[who[jump]] = targets[jump]
-        if due.size:
-            for k in range(sizes.size):
-                block[row, k] = sizes[k]
-    return applied
+            jump += np.uint64(1)
+        for k in range(sizes.size if due.size else 0):
+            block[row, k] = sizes[k]
+    return signed(jump)

@@ -143,7 +143,7 @@ def summarise(
     resamples = validate.count("resamples", resamples)
     if not 0 < validate.finite("confidence", confidence) <= 1 - 2 / (resamples + 1):
         raise ValueError(
-            f"confidence must lie between 0 and 1 − 2 / (resamples + 1), not {confidence}"
+            f"confidence must lie between 0 and 1 - 2 / (resamples + 1), not {confidence}"
         )
     validate.fits_in_memory(2000 * resamples, f"{resamples:,} resamples", "lower resamples")
     surveys = sizes if isinstance(sizes, Mapping) else {None: sizes}

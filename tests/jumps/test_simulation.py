@@ -160,7 +160,7 @@ def test_memory_does_not_grow_with_time(method):
         ({"model": cf.niwa}, TypeError, "model must be"),
         ({"background": cf.niwa_series}, TypeError, "background must be a law"),
         ({"seed": 1.5}, TypeError, "seed must be"),
-        ({"n": 10**7, "save_at": np.linspace(0, 1, 10**5)}, ValueError, "8,001.5 GB"),
+        ({"n": 10**7, "save_at": np.linspace(0, 1, 10**5)}, ValueError, "8,002.0 GB"),
     ],
 )
 def test_bad_input(options, error, message):

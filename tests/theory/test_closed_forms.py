@@ -83,3 +83,8 @@ def test_equilibria_have_the_right_mass_and_no_drift(family, p, q, mass):
 def test_bad_sizes_are_refused(x):
     with pytest.raises(ValueError, match="x must be finite"):
         LAW.size_density([1, x])
+
+
+def test_detailed_balance_is_seen_through_rounding():
+    law = cf.equilibrium(cf.niwa(alpha=0.1, beta=1.1))
+    assert repr(law) == "GammaLaw(mass=1, shape=2, rate=1)"

@@ -138,7 +138,8 @@ def _averaged_over_noise(arrivals: Floats, sigma: float) -> Floats:
     for source, row in enumerate(clocks):
         row[: source + 1] = with_shared_splits(row[: source + 1])
     least = 1e-12 * arrivals.sum(axis=1)[arrivals.any(axis=1)].min()
-    place, rest = np.divmod(np.log(np.maximum(clocks / least, 1)) / _LOG_SPACING, 1)
+    rest = np.log(np.maximum(clocks / least, 1)) / _LOG_SPACING
+    rest -= (place := np.floor(rest))
     log_w = math.log(least) + _LOG_SPACING * np.arange(place.max() + 2)
     cell = (place.astype(np.int64) + log_w.size * np.arange(len(place))[:, None]).ravel()
     lower, upper = (arrivals * (1 - rest)).ravel(), (arrivals * rest).ravel()

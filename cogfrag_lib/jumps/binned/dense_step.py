@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.compiled import hot_loop
+from ..._support.compiled import subroutine
 from ..._support.validate import Floats, Ints
 from ..buckets import Indices, signed
-from .steps import Moves, Population, first_above
+from .bounds import Population, first_above
+from .steps import Moves
 from .tables import Tables
 
 
@@ -29,7 +30,7 @@ def new_scratch(tables: Tables) -> Scratch:
     return Scratch(*indices, np.empty(pairs), np.empty(bins), np.empty(moves + bins))
 
 
-@hot_loop
+@subroutine
 def dense_step(
     rng: np.random.Generator,
     dt: float,
@@ -59,7 +60,7 @@ def dense_step(
     return moved
 
 
-@hot_loop
+@subroutine
 def _draw_merging(
     rng: np.random.Generator, sigma: float, limit: int, population: Population, scratch: Scratch
 ) -> int:
@@ -79,7 +80,7 @@ def _draw_merging(
     return found
 
 
-@hot_loop
+@subroutine
 def _sum_rates(tables: Tables, partners: Floats, scratch: Scratch, i: int, found: int) -> int:
     """The running sums of the rates from active[i], splits first. Return their number."""
     active, rows, merging, splitting, running = scratch
@@ -97,7 +98,7 @@ def _sum_rates(tables: Tables, partners: Floats, scratch: Scratch, i: int, found
     return source + 1 + found
 
 
-@hot_loop
+@subroutine
 def _fill(rng: np.random.Generator, sigma: float, factors: Floats, number: int) -> None:
     for i in range(number):
         factors[i] = sigma * rng.standard_normal()

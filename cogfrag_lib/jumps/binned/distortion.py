@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..._support import validate
-from ..._support.compiled import kernel
+from ..._support.compiled import summing_kernel
 from ..._support.errors import warn_user
 from ..._support.validate import Floats
 from ..process import Distortion
+from .bounds import Population, estimate_partners
 from .log_normal import hazard_per_rate, with_shared_splits
 from .scheme import Binned
-from .steps import Population, estimate_partners
 from .tables import Tables
 
 _READINGS = 20
@@ -24,7 +24,8 @@ class Gauge:
 
     def __init__(self, steps: int, n: int, dt: float, sigma: float) -> None:
         """`sigma` is that of any noise that lasts one step, which makes a reading costly."""
-        self.sigma, readings = sigma, _READINGS * (1 if sigma else max(1, 200 // n))
+        # Few individuals need many readings.
+        self.sigma, readings = sigma, _READINGS if sigma else max(_READINGS // 2, 4000 // n)
         spaced = {max(1, steps - steps * k // (2 * readings - 2)) for k in range(readings)}
         self.schedule, self.dt, self.sums = sorted(spaced, reverse=True), dt, np.zeros(6)
 
@@ -103,19 +104,21 @@ def _chance_to_jump(
     return -math.expm1(-own @ hazard_per_rate(sigma, np.log(np.maximum(shared, 1e-300))))
 
 
-@kernel
+@summing_kernel
 def _rates_and_growth(tables: Tables, population: Population, rates: Floats) -> tuple[float, float]:
     """Write λ of each occupied bin. Return the growth by merging that L refuses, and all of it."""
     estimate_partners(population)
     fill, partners = population.buckets.fill, population.partners
     refused = allowed = 0.0
     for source in range(fill.size):
-        rates[source] = tables.split[source, source]
-        for m in range(partners.size if fill[source] else 0):
-            rate = tables.merge[source, m] * partners[m]
-            if source + m < tables.limit:
-                rates[source] += rate
-                allowed += fill[source] * rate * m
-            else:
-                refused += fill[source] * rate * m
+        merging, gain, beyond, row = 0.0, 0.0, 0.0, tables.merge[source]
+        end = partners.size if fill[source] else 0
+        reach = np.uint32(min(end, tables.limit - source))
+        for m in range(reach):
+            merging += row[m] * partners[m]
+            gain += row[m] * partners[m] * np.int32(m)
+        for m in range(reach, np.uint32(end)):
+            beyond += row[m] * partners[m] * np.int32(m)
+        rates[source] = tables.split[source, source] + merging
+        allowed, refused = allowed + fill[source] * gain, refused + fill[source] * beyond
     return refused, refused + allowed

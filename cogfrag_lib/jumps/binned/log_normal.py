@@ -18,7 +18,10 @@ def hazard_per_rate(sigma: float, log_y: Floats) -> Floats:
 
 def with_shared_splits(rates: Floats) -> Floats:
     """For splits to the bins 0, …, l: the summed rate of all those that have the same factor."""
-    return rates + np.where(2 * np.arange(rates.size) + 1 == rates.size, 0, rates[::-1])
+    shared = rates + rates[::-1]
+    if rates.size % 2:  # the split into halves is its own complement
+        shared[rates.size // 2] /= 2
+    return shared
 
 
 @lru_cache(maxsize=16)

@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.compiled import hot_loop, inlined
+from ..._support.compiled import helper, hot_loop, subroutine
 from ..._support.validate import Floats, Ints
-from ..buckets import signed
+from ..buckets import Indices, signed
 from ..process import Log
+from .bounds import STAYS, Bounds, Population, first_above, propose, update_bounds
 from .dense_step import Scratch, dense_step, new_scratch
-from .steps import STAYS, Bounds, Moves, Population, apply_moves, may_go_on, propose, update_bounds
+from .steps import Moves, apply_moves, may_go_on
 from .tables import MERGE, SPLIT, Tables, split_rate
 
 # 1 − exp(−BOOST · x) ≥ x up to x = 1/2, so the chance to accept is at most 1.
@@ -35,7 +36,8 @@ class Noise(NamedTuple):
     """`drawn` marks the factors of this step, and `marks` lists them, to be cleared after it.
 
     For each place in the buckets, `first` is the time of the earliest arrival so far, in steps,
-    and `target` is where that leads. `reached` marks the bins with an arrival.
+    and `target` is where that leads. `reached` marks the bins with an arrival, and then says if
+    there is any. The noise-free hazards of the bins, laid end to end, finish at `ends`.
     """
 
     sigma: float
@@ -45,6 +47,7 @@ class Noise(NamedTuple):
     first: Floats
     target: Ints
     reached: NDArray[np.bool_]
+    ends: Floats
     scratch: Scratch
 
 
@@ -57,7 +60,8 @@ def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
         marks=np.zeros(1 + moves * (moves + 1), np.int64),
         first=np.ones(places),
         target=np.empty(places, np.int64),
-        reached=np.zeros(bins, bool),
+        reached=np.zeros(bins + 1, bool),
+        ends=np.zeros(bins),
         scratch=new_scratch(tables),
     )
 
@@ -76,38 +80,47 @@ def run_noisy_steps(
     """Like `run_steps`."""
     (step, stop, dt), fill = clock, population.buckets.fill
     mean_dt = dt * math.exp(noise.sigma**2 / 2)
-    logged, work, outgrown, moved, expected, factors = 0, 0, False, 0, 0.0, 0
+    logged, work, outgrown, moved = signed(0), signed(0), False, signed(0)
+    expected, busiest, factors = 0.0, 0.0, 0
     while step < stop and not outgrown and may_go_on(population, log, logged, work):
         if work == 0 or moved:
             if work == 0 or not population.fixed:
-                update_bounds(tables, population, bounds)
-            expected, factors = 0.0, 0  # arrivals, at most; and what a dense step would draw
-            for source in range(fill.size):
-                expected += fill[source] * bounds.total[source] * mean_dt
-                factors += (fill[source] > 0) * (fill.size // 2)
+                update_bounds(tables, population, bounds, moved)
+            # The arrivals, at most; the most in one bin; and what a dense step would draw
+            expected, busiest, factors = _expect(fill, bounds.total, mean_dt, noise.ends)
 
         if expected * noise.factors_per_proposal > factors:
             moved = dense_step(rng, dt, noise.sigma, tables, population, moves, noise.scratch)
             work += 4 * factors
         else:
             hazard = rng.standard_exponential()
-            if expected <= _BUSY:  # go straight to the next step with a proposal
+            if busiest <= _BUSY:  # go straight to the next step with a proposal
                 if hazard >= (stop - step) * _BOOST * expected:
                     return stop, logged, False
                 step = min(step + int(hazard / (_BOOST * expected)), stop - 1)
                 hazard = -math.log1p(rng.random() * math.expm1(-_BOOST * expected))
             else:
                 _draw_busy_factors(rng, dt, tables, population, bounds, noise)
-            _propose_factors(rng, dt, hazard, tables, population, bounds, noise)
+            _propose_factors(rng, dt, hazard / _BOOST, tables, population, bounds, noise)
             moved = _take_first_arrivals(population, moves, noise)
             work += int(50 * expected)
 
-        step, work = step + 1, work + 4 * fill.size
+        step, work = step + 1, work + (4 * fill.size if moved or busiest > _BUSY else 50)
         logged, outgrown = apply_moves(population, moves, moved, step * dt, log, logged)
     return step, logged, outgrown
 
 
-@hot_loop
+@subroutine
+def _expect(fill: Indices, rates: Floats, mean_dt: float, ends: Floats) -> tuple[float, float, int]:
+    so_far, busiest, occupied = 0.0, 0.0, 0
+    for source in range(fill.size):
+        own = fill[source] * mean_dt * rates[source]
+        so_far, busiest = so_far + own, own if own > busiest else busiest
+        ends[source], occupied = so_far, occupied + (fill[source] > 0)
+    return so_far, busiest, occupied * (fill.size // 2)
+
+
+@subroutine
 def _draw_busy_factors(
     rng: np.random.Generator,
     dt: float,
@@ -131,30 +144,27 @@ def _draw_busy_factors(
                         _draw(rng, dt, (MERGE, source, m), False, tables, population, noise)
 
 
-@hot_loop
+@subroutine
 def _propose_factors(
     rng: np.random.Generator,
     dt: float,
-    hazard: float,
+    point: float,
     tables: Tables,
     population: Population,
     bounds: Bounds,
     noise: Noise,
 ) -> None:
     """Walk through everyone's noise-free hazards, scaled up. Each arrival names a factor."""
-    fill, boosted_dt = population.buckets.fill, _BOOST * dt * math.exp(noise.sigma**2 / 2)
-    for source in range(fill.size):
-        length = fill[source] * bounds.total[source] * boosted_dt
-        while hazard < length:
-            k = propose(rng, tables, bounds, source, rng.random() * bounds.total[source])
-            if k != STAYS:
-                factor = (MERGE, source, k - source) if k > source else (SPLIT, k, source - k)
-                _draw(rng, dt, factor, True, tables, population, noise)
-            hazard += rng.standard_exponential()
-        hazard -= length
+    while point < noise.ends[-1]:
+        source = first_above(noise.ends, signed(0), noise.ends.size, point)
+        k = propose(tables, bounds, source, rng.random() * bounds.total[source], rng.random())
+        if k != STAYS:
+            factor = (MERGE, source, k - source) if k > source else (SPLIT, k, source - k)
+            _draw(rng, dt, factor, True, tables, population, noise)
+        point += rng.standard_exponential() / _BOOST
 
 
-@hot_loop
+@subroutine
 def _draw(
     rng: np.random.Generator,
     dt: float,
@@ -194,12 +204,13 @@ def _draw(
             left -= skipped + 1
             slot, time = population.buckets.start[source] + left, position / each - skipped
             if time < noise.first[slot]:
-                noise.first[slot], noise.target[slot], noise.reached[source] = time, target, True
+                noise.first[slot], noise.target[slot] = time, target
+                noise.reached[source] = noise.reached[-1] = True
             position = rng.standard_exponential()
         position -= left * each
 
 
-@inlined
+@helper
 def _clock(tables: Tables, population: Population, kind: int, i: int, j: int) -> Any:
     """The source, the target and the noise-free rate of i + j → one group, or of one group → i."""
     if kind == SPLIT:
@@ -209,11 +220,11 @@ def _clock(tables: Tables, population: Population, kind: int, i: int, j: int) ->
     return i, i + j, tables.merge[i, j] * population.partners[j]
 
 
-@hot_loop
+@subroutine
 def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> int:
     """List the moves of the step, and clear its marks."""
     (start, fill, _), moved = population.buckets, 0
-    for source in range(fill.size):
+    for source in range(fill.size if noise.reached[-1] else 0):
         if noise.reached[source]:
             noise.reached[source] = False
             for back in range(signed(fill[source])):
@@ -223,5 +234,5 @@ def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> 
                     noise.first[slot], moved = 1.0, moved + 1
     for mark in range(1, noise.marks[0] + 1):
         noise.drawn[noise.marks[mark]] = False
-    noise.marks[0] = 0
+    noise.marks[0], noise.reached[-1] = 0, False
     return moved

@@ -4,11 +4,14 @@ import numpy as np
 
 from ..._support import validate
 from ..._support.errors import RunawayError
+from ..._support.lanes import new_lanes
 from ..._support.running import uninterrupted
 from ..._support.validate import Floats
 from ..buckets import new_buckets
 from ..process import BATCH, Jumps, Process
 from . import steps
+from .batches import new_batch
+from .bounds import Population, new_bounds
 from .distortion import Gauge
 from .noisy_steps import new_noise, run_noisy_steps
 from .scheme import noise_steps
@@ -19,7 +22,7 @@ _MOST_GROWN_BINS = 8192
 
 class BinnedProcess(Process):
     def __init__(self, rates: Rates, sizes: Floats, rng: np.random.Generator, t_end: float) -> None:
-        super().__init__(4 * BATCH + 2 * sizes.size)
+        super().__init__(BATCH + 2 * sizes.size)
         self.rates, self.rng, self.t_end = rates, rng, t_end
         self.model, method = rates.model, rates.method
         self.h, self.dt, self.L = float(method.h), float(method.dt), method.L
@@ -36,7 +39,8 @@ class BinnedProcess(Process):
         self.bins = np.minimum(sizes / self.h, rates.limit - 1).astype(np.int64)
         self.sizes = (self.bins + 0.5) * self.h
         self.start_shift = self.sizes.sum() / sizes.sum() - 1
-        self.moves = steps.Moves(*np.empty((2, sizes.size), np.int64))
+        self.moves = steps.Moves(*np.empty((2, sizes.size + 1), np.int64))
+        self.lanes = new_lanes(rng)
         white_noise = self.model.sigma * (self.noise_steps == 1)
         self.gauge = Gauge(self.steps, sizes.size, self.dt, white_noise)
         self.factors, self.redraw_at, self.outgrown = np.zeros((2, 0, 0)), 0, True
@@ -53,7 +57,7 @@ class BinnedProcess(Process):
         if self.noise_steps == 1:
             outcome = uninterrupted(run_noisy_steps, self.rng, clock, *state, self.noise)
         else:
-            outcome = uninterrupted(steps.run_steps, self.rng, clock, *state)
+            outcome = steps.run_steps(self.lanes, clock, *state, self.arrivals)
         self.step, logged, self.outgrown = outcome
         if self.step == self.gauge.next_step:
             self.gauge.read(None if self.outgrown else self.population, self.plain, self.tables)
@@ -69,15 +73,13 @@ class BinnedProcess(Process):
                 f"group has outgrown {_MOST_GROWN_BINS:,} bins; lower t_end, raise h or set L"
             )
         self.plain, partners = self.rates.tabulate(bins)
-        self.tables, self.bounds = self.plain, steps.new_bounds(self.plain)
+        self.tables, self.bounds = self.plain, new_bounds(self.plain)
         buckets, fixed = new_buckets(self.bins, bins), self.rates.background is not None
         mass_each = self.model.mass / self.bins.size
-        self.population = steps.Population(
-            self.bins, buckets, partners.copy(), fixed, mass_each, self.h
-        )
+        self.population = Population(self.bins, buckets, partners.copy(), fixed, mass_each, self.h)
         if self.noise_steps == 1:
             self.noise = new_noise(self.model.sigma, self.plain, self.population)
-        self.outgrown = False
+        self.arrivals, self.outgrown = new_batch(bins), False
 
     def _hold_noise(self) -> None:
         """New factors when their time is up. A domain that has grown keeps those that it had."""
@@ -88,4 +90,4 @@ class BinnedProcess(Process):
             if (missing := self.plain.merge.shape[1] - self.factors.shape[1]) > 0:
                 self.factors = np.pad(self.factors, [(0, 0), (0, missing), (0, missing)])
             self.tables = with_factors(self.plain, self.factors, self.model.sigma, self.rng)
-            self.bounds = steps.new_bounds(self.tables)
+            self.bounds = new_bounds(self.tables)

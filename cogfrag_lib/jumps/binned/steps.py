@@ -9,39 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.compiled import hot_loop, inlined
+from ..._support.compiled import helper, hot_loop, subroutine
+from ..._support.lanes import LANES, Lanes, draw_numbers, minus_log, uniform
 from ..._support.validate import Floats, Ints
-from ..buckets import Buckets, refile, signed
+from ..buckets import refile, signed
 from ..process import Log, record
+from .batches import GAP, REFUSED, Batch, propose_batch
+from .bounds import STAYS, Bounds, Population, first_above, propose, update_bounds
 from .tables import Tables
 
-STAYS = -1
+# Where each individual expects more arrivals in a step than this, most would come too late.
+_BUSY = 0.7
 _REFUSALS_BEFORE_EXACT_SUM = 40
 _WORK_PER_SLICE = 3e7
-
-
-class Population(NamedTuple):
-    """bins[k] is individual k's bin. partners[m] is N ρ̂(m h) / m, fixed in a background."""
-
-    bins: Ints
-    buckets: Buckets
-    partners: Floats
-    fixed: bool
-    mass_each: float
-    h: float
-
-
-class Bounds(NamedTuple):
-    """Upper bounds of λ in the present population, and the sums from which they are drawn.
-
-    total[l] is splitting[l] + Σ block_weights[c] · ceilings[c, l]. `running` is spare room.
-    """
-
-    total: Floats
-    splitting: Floats
-    block_weights: Floats
-    partner_sums: Floats
-    running: Floats
 
 
 class Moves(NamedTuple):
@@ -51,123 +31,147 @@ class Moves(NamedTuple):
     targets: Ints
 
 
-def new_bounds(tables: Tables) -> Bounds:
-    bins, moves = tables.merge.shape
-    weights, splitting = np.zeros(tables.blocks.size - 1), tables.split.diagonal().copy()
-    return Bounds(np.zeros(bins), splitting, weights, np.zeros(moves + 1), np.zeros(moves))
-
-
 @hot_loop
 def run_steps(
-    rng: np.random.Generator,
+    lanes: Lanes,
     clock: tuple[int, int, float],
     tables: Tables,
     population: Population,
     bounds: Bounds,
     moves: Moves,
     log: Log,
+    batch: Batch,
 ) -> tuple[int, int, bool]:
     """Return the next step, the jumps logged, and whether someone has left the tables."""
-    (first, stop, dt), (start, fill, _) = clock, population.buckets
-    step, logged, work, moved, outgrown = first, 0, 0, 0, False
+    (first, stop, dt), gaps, hazards = clock, batch.numbers[GAP], batch.hazards
+    step, logged, work, moved, outgrown, busy = (
+        first,
+        signed(0),
+        signed(0),
+        signed(0),
+        False,
+        False,
+    )
+    draw_numbers(lanes, batch.numbers)
+    draw, point = 0, gaps[0]
     while step < stop and not outgrown and may_go_on(population, log, logged, work):
-        if step == first or (moved and not population.fixed):
-            update_bounds(tables, population, bounds)
+        if step == first or moved:
+            if step == first or not population.fixed:
+                update_bounds(tables, population, bounds, moved)
+            busy = _lay_out(population, bounds, dt, hazards)
+        moved, length = 0, hazards[-1]
+        if not busy and point >= length:  # go straight to the next step with an arrival
+            if point >= (stop - step) * length:
+                return stop, logged, False
+            idle = np.floor(point / length)
+            step, point = min(step + signed(idle), stop - 1), max(point - idle * length, 0.0)
 
-        # Lay everyone's hazards end to end, and walk from one proposed arrival to the next.
-        moved, hazard = 0, rng.standard_exponential()
-        for source in range(fill.size):
-            left, each = signed(fill[source]), bounds.total[source] * dt
-            while hazard < left * each:
-                skipped = min(int(hazard / each), left - 1)
-                left -= skipped + 1
-                unspent = each - (hazard - skipped * each)
-                target, effort = _first_jump(rng, tables, population, bounds, source, unspent)
-                if target != STAYS:
-                    moves.slots[moved], moves.targets[moved] = start[source] + left, target
-                    moved += 1
-                hazard, work = rng.standard_exponential(), work + effort
-            hazard -= left * each
+        # Walk along everyone's hazards, from one proposed arrival to the next.
+        while point < length:
+            begun = draw
+            while point < length and draw < LANES:
+                batch.points[np.uint64(draw - begun)] = point
+                draw += 1
+                point += gaps[np.uint64(draw)] if draw < LANES else 0.0
+            propose_batch(tables, bounds, batch, begun, draw - begun)
+            moved = _take_first(population, bounds, dt, batch, draw - begun, moves, moved)
+            work += 10 * (draw - begun)
+            if draw == LANES:
+                draw_numbers(lanes, batch.numbers)
+                draw, point = 0, point + gaps[0]
+        point -= length
+        if busy:
+            moved, effort = _move_the_busy(lanes, tables, population, bounds, dt, moves, moved)
+            work += effort
 
-        step, work = step + 1, work + 4 * fill.size
+        step, work = step + 1, work + hazards.size
         logged, outgrown = apply_moves(population, moves, moved, step * dt, log, logged)
     return step, logged, outgrown
 
 
-@inlined
+@helper
 def may_go_on(population: Population, log: Log, logged: int, work: int) -> bool:
     """Whether the log has room for one more step, and Ctrl-C can still wait."""
     return logged + population.bins.size <= log[0].size and work < _WORK_PER_SLICE
 
 
-@hot_loop
-def update_bounds(tables: Tables, population: Population, bounds: Bounds) -> None:
-    estimate_partners(population)
-    partners, sums, total = population.partners, bounds.partner_sums, bounds.total
+@helper
+def _lay_out(population: Population, bounds: Bounds, dt: float, hazards: Floats) -> bool:
+    """Put the hazards end to end, bin by bin, but for the busy bins. Say if there are any."""
+    members, total, ends, busy = population.buckets.fill, bounds.total, hazards[1:], 0
+    for source in range(members.size):
+        each = total[source] * dt
+        ends[source] = np.int32(members[source]) * each * (each <= _BUSY)
+        busy += (each > _BUSY) & (members[source] > 0)
     so_far = 0.0
-    for m in range(partners.size):
-        so_far += partners[m]
-        sums[m + 1] = so_far
-    for source in range(total.size):
-        total[source] = bounds.splitting[source]
-    for block in range(bounds.block_weights.size):
-        weight = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]]
-        bounds.block_weights[block] = weight
-        for source in range(total.size):
-            total[source] += weight * tables.ceilings[block, source]
+    for source in range(members.size):
+        so_far += ends[source]
+        ends[source] = so_far
+    return busy > 0
 
 
-@inlined
-def _first_jump(
-    rng: np.random.Generator,
+@helper
+def _take_first(
+    population: Population,
+    bounds: Bounds,
+    dt: float,
+    batch: Batch,
+    count: int,
+    moves: Moves,
+    moved: int,
+) -> int:
+    """List each individual's first accepted arrival. Theirs come one after the other."""
+    (start, members, _), (slots, targets) = population.buckets, moves
+    latest = slots[moved - 1] if moved else -1
+    for i in range(count):
+        source = batch.sources[i]
+        passed = (batch.points[i] - batch.hazards[source]) / (bounds.total[source] * dt)
+        slot = signed(start[source]) + max(signed(members[source]) - 1 - signed(passed), 0)
+        slots[np.uint64(moved)], targets[np.uint64(moved)] = slot, batch.targets[i]
+        jumps = (batch.targets[i] != REFUSED) & (slot != latest)
+        moved, latest = moved + jumps, latest + jumps * (slot - latest)
+    return moved
+
+
+@subroutine
+def _move_the_busy(
+    lanes: Lanes,
     tables: Tables,
     population: Population,
     bounds: Bounds,
-    source: int,
-    unspent: float,
+    dt: float,
+    moves: Moves,
+    moved: int,
 ) -> tuple[int, int]:
-    """Try one individual's proposals in turn, while its hazard lasts. Also count the work."""
-    for tried in range(1, _REFUSALS_BEFORE_EXACT_SUM + 1):
-        target = propose(rng, tables, bounds, source, rng.random() * bounds.total[source])
-        if target != STAYS:
-            return target, 30 * tried
-        unspent -= rng.standard_exponential()
-        if unspent <= 0:
-            return STAYS, 30 * tried
-    time_left, partners = unspent / bounds.total[source], population.partners
-    target = _jump_by_exact_sum(rng, tables, partners, bounds.running, source, time_left)
-    return target, 30 * _REFUSALS_BEFORE_EXACT_SUM + partners.size
+    """Try each individual's proposals in turn, while its hazard lasts. Also count the work."""
+    (start, members, _), partners, work = population.buckets, population.partners, 0
+    for source in range(members.size):
+        total = bounds.total[source]
+        for back in range(signed(members[source]) if total * dt > _BUSY else 0):
+            unspent, target, tried = total * dt, STAYS, 0
+            while target == STAYS and tried < _REFUSALS_BEFORE_EXACT_SUM:
+                unspent -= minus_log(1 - uniform(lanes, 0))
+                if unspent <= 0:
+                    break
+                target = propose(
+                    tables, bounds, source, uniform(lanes, 1) * total, uniform(lanes, 2)
+                )
+                tried += 1
+            work += 30 * tried
+            if target == STAYS and unspent > 0:
+                target = _by_exact_sum(
+                    lanes, tables, partners, bounds.running, source, unspent / total
+                )
+                work += partners.size
+            if target != STAYS:
+                moves.slots[moved] = signed(start[source] + members[source]) - 1 - back
+                moves.targets[moved], moved = target, moved + 1
+    return moved, work
 
 
-@inlined
-def propose(
-    rng: np.random.Generator, tables: Tables, bounds: Bounds, source: int, goal: float
-) -> int:
-    """The target at the point `goal` of a bin's bound, or STAYS where the true rate refuses it."""
-    if goal < bounds.splitting[source]:
-        return first_above(tables.split[source], 0, source + 1, goal)
-    goal, block = goal - bounds.splitting[source], 0
-    while block < bounds.block_weights.size - 1:
-        share = bounds.block_weights[block] * tables.ceilings[block, source]
-        if goal < share:
-            break
-        block, goal = block + 1, goal - share
-    ceiling, low, sums = tables.ceilings[block, source], tables.blocks[block], bounds.partner_sums
-    if ceiling == 0:
-        return STAYS
-    m = first_above(sums, low + 1, tables.blocks[block + 1] + 1, sums[low] + goal / ceiling) - 1
-    rate = tables.merge[source, m] if source + m < tables.limit else 0.0
-    return source + m if rate == ceiling or rng.random() * ceiling < rate else STAYS
-
-
-@hot_loop
-def _jump_by_exact_sum(
-    rng: np.random.Generator,
-    tables: Tables,
-    partners: Floats,
-    running: Floats,
-    source: int,
-    time_left: float,
+@helper
+def _by_exact_sum(
+    lanes: Lanes, tables: Tables, partners: Floats, running: Floats, source: int, time_left: float
 ) -> int:
     """The rest of a step without bounds, where they are poor."""
     reach, merging = min(partners.size, tables.limit - source), 0.0
@@ -175,38 +179,15 @@ def _jump_by_exact_sum(
         merging += tables.merge[source, m] * partners[m]
         running[m] = merging
     rate = merging + tables.split[source, source]
-    if rng.standard_exponential() >= rate * time_left:
+    if minus_log(1 - uniform(lanes, 0)) >= rate * time_left:
         return STAYS
-    goal = rng.random() * rate
+    goal = uniform(lanes, 1) * rate
     if goal < merging:
         return source + first_above(running, 0, reach, goal)
     return first_above(tables.split[source], 0, source + 1, goal - merging)
 
 
-@inlined
-def first_above(sums: Floats, low: int, high: int, goal: float) -> int:
-    """The first index in [low, high) whose sum exceeds the goal. Rounding cannot pass high − 1."""
-    length = high - low
-    while length > 1:
-        half = length >> 1
-        low += half * (sums[np.uint64(low + half - 1)] <= goal)
-        length -= half
-    return low
-
-
-@hot_loop
-def estimate_partners(population: Population) -> None:
-    """m h is a bin edge, so ρ̂ there is the mean of the two bins that meet."""
-    if population.fixed:
-        return
-    fill, partners = population.buckets.fill, population.partners
-    factor = population.mass_each / (2 * population.h)
-    for m in range(1, fill.size):
-        partners[m] = factor * (fill[m - 1] + fill[m]) / m
-    partners[fill.size] = factor * fill[-1] / fill.size
-
-
-@hot_loop
+@subroutine
 def apply_moves(
     population: Population, moves: Moves, moved: int, t: float, log: Log, logged: int
 ) -> tuple[int, bool]:
@@ -216,19 +197,20 @@ def apply_moves(
     # Stamped a little early, so that a save time of i · dt includes step i despite rounding.
     t *= 1 - 1e-13
     for move in range(moved):
-        who = members[slots[move]]
-        source = bins[who]
+        slot = np.uint64(slots[move])
+        who = members[slot]
+        source = np.uint64(bins[who])
         fill[source] -= 1
-        members[slots[move]] = members[start[source] + fill[source]]
-        log_who[logged + move] = who
+        members[slot] = members[start[source] + fill[source]]
+        log_who[np.uint64(logged + move)] = who
     outgrown = crowded = False
     for move in range(moved):
-        who, target = log_who[logged], targets[move]
+        who, target = log_who[np.uint64(logged)], np.uint32(targets[move])
         bins[who] = target
         logged = record(log, logged, t, who, (target + 0.5) * population.h)
         if target >= fill.size:
             outgrown = True
-        elif start[target] + fill[target] == start[target + 1]:
+        elif start[target] + fill[target] == start[target + np.uint32(1)]:
             crowded = True
         else:
             members[start[target] + fill[target]] = who

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._support import validate
-from ..._support.compiled import inlined, kernel
+from ..._support.compiled import helper, kernel
 from ..._support.functions import on_arrays
 from ..._support.running import uninterrupted
 from ..._support.validate import Floats, Ints
-from ...models import Model, checked_rate, unchecked_rate
+from ...models import Model, as_power, checked_rate, unchecked_rate
 from ...theory.size_law import SizeLaw, upper_limit
 from .scheme import Binned, bin_limit
 
@@ -24,7 +25,8 @@ class Tables(NamedTuple):
 
     merge[l, m] is a(b_l, m h), for a move up by m bins. split[l, k] is the sum of h K^f(b_l → b_j)
     over j ≤ k. ceilings[c, l] is the largest merge[l, m] of the allowed moves with
-    blocks[c] ≤ m < blocks[c + 1]. Moves to bin `limit` or beyond are not allowed.
+    blocks[c] ≤ m < blocks[c + 1]. Moves to bin `limit` or beyond are not allowed. Splits are
+    `even` if b depends on s + r alone, so that split[l, k] grows as (k + 1)².
     """
 
     merge: Floats
@@ -32,9 +34,10 @@ class Tables(NamedTuple):
     blocks: Ints
     ceilings: Floats
     limit: int
+    even: bool
 
 
-@inlined
+@helper
 def split_rate(tables: Tables, source: int, target: int) -> float:
     return tables.split[source, target] - (tables.split[source, target - 1] if target else 0.0)
 
@@ -77,34 +80,70 @@ def background_density(model: Model, background: Background, sizes: Floats) -> F
 
 def _build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> Tables:
     centres, steps = (np.arange(bins) + 0.5) * h, np.arange(1, moves)
-    blocks = np.unique(np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2).round().astype(int))
     merge, split = np.zeros((bins, moves)), np.zeros((bins, bins))
-    ceilings = np.zeros((blocks.size - 1, bins))
     # A few rows at a time keep the temporaries small and Ctrl-C prompt.
-    for rows in np.array_split(np.arange(bins), 1 + bins * moves // 2**16):
-        rates = checked_rate("coagulation", model.coagulation, centres[rows, None], steps * h)
-        merge[rows, 1:] = rates
-        allowed = np.where(rows[:, None] + steps < limit, rates, 0)
-        ceilings[:, rows] = np.maximum.reduceat(allowed, blocks[:-1] - 1, axis=1).T
-
-        row, k = np.nonzero(np.arange(bins) < rows[:, None])
-        source = rows[row]
-        rates = checked_rate("fragmentation", model.fragmentation, centres[k], (source - k) * h)
-        split[source, k] = h * rates * centres[k] / centres[source]
+    parts = np.array_split(np.arange(bins), 1 + bins * moves // 2**16)
+    if as_power(model.coagulation):  # a function of s + r, which takes few values on the bins
+        sizes = (np.arange(bins + moves - 2) + 0.5) * h
+        rates = checked_rate("coagulation", model.coagulation, sizes, np.array(h))
+        merge[:, 1:] = sliding_window_view(rates, moves - 1)
+    else:
+        for rows in parts:
+            sizes = centres[rows, None]
+            merge[rows, 1:] = checked_rate("coagulation", model.coagulation, sizes, steps * h)
+    if as_power(model.fragmentation):
+        rates = checked_rate("fragmentation", model.fragmentation, centres / 2, centres / 2)
+        np.einsum("l,k->lk", h * rates / centres, centres, out=split)
+    else:
+        for rows in parts:
+            row, k = np.nonzero(np.arange(bins) < rows[:, None])
+            source = rows[row]
+            rates = checked_rate("fragmentation", model.fragmentation, centres[k], (source - k) * h)
+            split[source, k] = h * rates * centres[k] / centres[source]
 
     # The paper's sum includes k = l, a split that stays in the bin, if b(s, 0) has a value.
     in_place = unchecked_rate("fragmentation", model.fragmentation, centres, np.zeros(bins))
     np.fill_diagonal(split, h * np.where(np.isfinite(in_place) & (in_place > 0), in_place, 0))
-    np.cumsum(split, axis=1, out=split)
-    return Tables(merge, split, blocks, ceilings, limit)
+    return _finished(merge, split, limit, as_power(model.fragmentation) is not None)
+
+
+def _finished(merge: Floats, split: Floats, limit: int, even: bool) -> Tables:
+    """From the rates of the single moves. Those of `split` above its diagonal do not count."""
+    bins, moves = merge.shape
+    if np.array_equal(merge[:, 1], merge[:, -1]) and (merge[:, 1:] == merge[:, 1:2]).all():
+        blocks = np.array([1, moves], np.int64)
+    else:
+        ladder = np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2)
+        blocks = np.unique(ladder.round().astype(np.int64))
+    tables = Tables(merge, split, blocks, np.zeros((blocks.size - 1, bins)), limit, even)
+    _sum_and_bound(tables)
+    return tables
+
+
+@kernel
+def _sum_and_bound(tables: Tables) -> None:
+    """Turn the split rates into running sums, and find the ceilings."""
+    for source in range(len(tables.split)):
+        row, so_far = tables.split[source], 0.0
+        for k in range(source + 1):
+            so_far += row[k]
+            row[k] = so_far
+        for k in range(np.uint32(source), np.uint32(row.size)):
+            row[k] = so_far
+        # Floats that are not negative sort as their bits do, and whole numbers compare faster.
+        bits = tables.merge[source, : tables.limit - source].view(np.int64)
+        for block in range(tables.blocks.size - 1):
+            largest = 0
+            for each in bits[tables.blocks[block] : tables.blocks[block + 1]]:
+                largest = max(largest, each)
+            tables.ceilings[block, source] = np.int64(largest).view(np.float64)
 
 
 def with_factors(plain: Tables, factors: Floats, sigma: float, rng: np.random.Generator) -> Tables:
     """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
     merge, split = np.zeros_like(plain.merge), np.zeros_like(plain.split)
     uninterrupted(_multiply, rng, sigma, factors, plain, merge, split)
-    ceilings = np.maximum.reduceat(merge, plain.blocks[:-1], axis=1).T.copy()
-    return plain._replace(merge=merge, split=split, ceilings=ceilings)
+    return _finished(merge, split, plain.limit, even=False)
 
 
 @kernel
@@ -125,7 +164,5 @@ def _multiply(
     for source in range(len(merge)):
         for m in range(1, min(merge.shape[1], plain.limit - source)):
             merge[source, m] = plain.merge[source, m] * factor(MERGE, source, m)
-        total = 0.0
         for k in range(source + 1):
-            total += split_rate(plain, source, k) * factor(SPLIT, k, source - k)
-            split[source, k] = total
+            split[source, k] = split_rate(plain, source, k) * factor(SPLIT, k, source - k)

@@ -1,135 +1,160 @@
 """The compiled event loop: wait, propose a jump from upper bounds of the rates, accept or not."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.compiled import hot_loop, inlined
+from ..._support.compiled import helper, hot_loop
+from ..._support.lanes import LANES, Lanes, draw_numbers, uniform
+from ..._support.primitives import choose
 from ..._support.validate import Floats
-from ..buckets import Buckets
-from ..process import Log, record
+from ..buckets import signed
+from ..process import Log
 from .majorants import Classes, Rates, class_of, propose_share, rate_at
-from .proposals import SPLIT, Table, draw_ahead, rebuild, whole_and_rest
+from .proposals import EXTRA, LUCK, SPLIT, WAIT, Records, draw_ahead, rebuild
 
 PAUSED, NEEDS_REFILING, BAD_MERGE, BAD_SPLIT = range(4)
-_NOBODY = -1.0
 
 
 class Population(NamedTuple):
-    """Everyone's size, and the same sizes in the places of the buckets, one bucket to a class."""
+    """The individuals' places, filed by class, and the table of proposals for them."""
 
-    sizes: Floats
-    filed_sizes: Floats
-    buckets: Buckets
-    classes: Classes
-    mass_each: float
+    grading: Classes
+    classes: Records
+    places: Records
+    weights: Floats
+    cells: Records
+    ahead: Records
+    numbers: Floats
 
 
 @hot_loop
 def run_events(
-    rng: np.random.Generator,
-    span: tuple[float, float],
+    lanes: Lanes,
+    clock: tuple[float, float, float],
     proposals: int,
     rates: Rates,
     population: Population,
-    table: Table,
     log: Log,
-) -> tuple[int, float, int, int, float, float]:
-    """Return the status, the time, the jumps logged, the proposals made, and any bad point."""
-    (t, t_end), (start, fill, members) = span, population.buckets
-    logged, patience, cells, mean_wait, ahead, overfull = 0, 0, 0, 0.0, 0, False
-    for made in range(proposals):
+) -> tuple[int, float, float, int, int, float, float]:
+    """Return the status, the time, the waste, the jumps logged, the proposals made, and a point.
+
+    `waste` is the share of the proposals that one class may spend on empty places. The point is
+    that of a bad rate.
+    """
+    (t, t_end, waste), (times, who, sizes) = clock, log
+    grading, classes, places, weights, cells, ahead, numbers = population
+    (edges, density), interacting = rates.background, rates.background.edges.size == 0
+    status, x, point = PAUSED, 0.0, 0.0
+    made, logged, patience, used, left, mean_wait = 0, np.uint32(0), 0, 0, 0, 0.0
+    while made < proposals:
         if patience <= 0:
-            cells, total = rebuild(table, fill, rates, population.mass_each, overfull)
-            if cells == 0:
-                return PAUSED, t_end, logged, made, 0.0, 0.0
-            patience, mean_wait, ahead, overfull = cells, 1 / (total * rates.speed), 0, False
-        if ahead == 0:
-            ahead = draw_ahead(rng, table, cells)
-        ahead -= 1
-        draw = np.uint32(ahead)
+            # Balance the two reasons to rebuild: a class over its quota, and too much waste.
+            waste *= 1.05 if patience < 0 and waste < 1 else 0.95 if waste > 1e-3 else 1.0
+            used, total = rebuild(cells, classes, weights, interacting, waste)
+            if used == 0:
+                t = t_end
+                break
+            patience, mean_wait, left = used, 1 / total, 0
+        if left == 0:
+            draw_numbers(lanes, numbers)
+            draw_ahead(numbers, cells, used, classes, places, ahead)
+            left = LANES
+        made, left = made + 1, left - 1
+        draw = np.uint64(left)
 
         # Wait for the next proposal.
-        t += mean_wait * table.waits[draw]
+        t += mean_wait * numbers[WAIT, draw]
         if t >= t_end:
-            return PAUSED, t_end, logged, made, 0.0, 0.0
+            t = t_end
+            break
 
-        # It names a place in one class, and either a split or the class of a partner.
-        own, other, u = table.picks[draw] >> 16, table.picks[draw] & 0xFFFF, table.extras[draw]
-        place, luck = whole_and_rest(table.lucks[draw] * table.quota[own])
-        if place >= fill[own]:
+        # It names a place in one class, and either a split or a partner.
+        proposal, u = ahead[draw], numbers[EXTRA, draw]
+        own, other = classes[proposal.own], proposal.other
+        if proposal.place >= own.fill:
             patience -= 1
             continue
-        slot = start[own] + place
-        x = population.filed_sizes[slot]
+        place = places[own.start + proposal.place]
+        x = place.size
         if other == SPLIT:
-            y, share, rate, bound = _propose_split(rng, rates, own, x, u)
-            if not 0 <= rate <= bound:
-                return BAD_SPLIT, t, logged, made, x, share
+            y, point, rate, bound = _split(lanes, rates, proposal.own, x, u)
         else:
-            partner, rate, bound = _propose_merge(rates, population, table, own, other, x, u)
-            if partner == _NOBODY:
+            bound = rates.bounds.merge[proposal.own, other]
+            if not interacting:
+                point = edges[other] * (1 + u)
+                rate = _interpolated(density, other, u)
+            elif proposal.partner < classes[other].fill:
+                point = places[classes[other].start + proposal.partner].size
+                rate, bound = 1.0, bound * point
+            else:
                 patience -= 1
                 continue
-            if not 0 <= rate <= bound:
-                return BAD_MERGE, t, logged, made, x, partner
-            y = x + partner
+            y, rate = x + point, rate * rate_at(rates.coagulation, x, point)
+        if not 0 <= rate <= bound:
+            status = BAD_SPLIT if other == SPLIT else BAD_MERGE
+            break
 
-        # Accept it with the chance rate / bound.
-        if luck * bound >= rate:
-            continue
-        population.sizes[members[slot]] = y
-        logged = record(log, logged, t, members[slot], y)
-        new = class_of(population.classes, y)
-        if not 0 <= new < fill.size or start[new] + fill[new] == start[new + 1]:
-            return NEEDS_REFILING, t, logged, made + 1, 0.0, 0.0
-        _refile(population, slot, own, new, y)
-        if fill[new] > table.quota[new]:
-            patience, overfull = 0, True
-    return PAUSED, t, logged, proposals, 0.0, 0.0
+        # Accept it with the chance rate / bound. A refusal is a jump to the same size that is not
+        # logged, which is quicker than a branch that the processor cannot foresee.
+        accepted = numbers[LUCK, draw] * bound < rate
+        y = choose(accepted, y, x)
+        times[logged], who[logged], sizes[logged], place.size = t, place.who, y, y
+        logged = np.uint32(logged + accepted)
+        key = np.uint64(class_of(grading, y))
+        if (
+            key >= np.uint64(classes.size)
+            or classes[key].start + classes[key].fill == classes[key].end
+        ):
+            status = NEEDS_REFILING
+            break
+        _refile(places, place, own, classes[key])
+        if classes[key].fill > classes[key].quota:
+            patience = -1
+    return status, t, waste, signed(logged), made, x, point
 
 
-@inlined
-def _propose_split(
-    rng: np.random.Generator, rates: Rates, own: int, x: float, u: float
+@helper
+def _split(
+    lanes: Lanes, rates: Rates, own: int, x: float, u: float
 ) -> tuple[float, float, float, float]:
     """The new size, the smaller fragment's share, the rate of that split and its bound."""
     b, bounds = rates.fragmentation, rates.bounds
     if b.address == 0:
         # b depends on x alone, so the new size has a density proportional to y.
         return x * math.sqrt(1 - u), 0.5, x * rate_at(b, x, 0.0), bounds.split[own, 0]
-    share, bound = propose_share(rng, u, bounds.split[own], bounds.split_sums[own])
+    share, bound = propose_share(bounds.split, bounds.split_sums, own, u, uniform(lanes, 0))
     small, large = share * x, x - share * x
-    return small if rng.random() < share else large, share, x * rate_at(b, small, large), bound
+    return small if uniform(lanes, 0) < share else large, share, x * rate_at(b, small, large), bound
 
 
-@inlined
-def _propose_merge(
-    rates: Rates, population: Population, table: Table, own: int, other: int, x: float, u: float
-) -> tuple[float, float, float]:
-    """A partner's size from the class `other`, the rate of that merger and its bound."""
-    bound, (edges, density) = rates.bounds.merge[own, other], rates.background
-    if edges.size:
-        partner = edges[other] * (1 + u)
-        node, rest = whole_and_rest(u * (density.shape[1] - 1))
-        f = (1 - rest) * density[other, node] + rest * density[other, node + 1]
-        return partner, rate_at(rates.coagulation, x, partner) * f, bound
-    place = np.uint32(u * table.quota[other])
-    if place >= population.buckets.fill[other]:
-        return _NOBODY, 0.0, 0.0
-    partner = population.filed_sizes[population.buckets.start[other] + place]
-    return partner, rate_at(rates.coagulation, x, partner), bound * partner
+@helper
+def _interpolated(density: Floats, octave: int, u: float) -> float:
+    spot = u * (density.shape[1] - 1)
+    node = np.uint32(spot)
+    low = density[octave, node]
+    return low + (spot - node) * (density[octave, node + 1] - low)
 
 
-@inlined
-def _refile(population: Population, slot: int, old: int, new: int, size: float) -> None:
-    """Move the occupant of a slot to the class `new`. The last of its old class fills the gap."""
-    (start, fill, members), filed_sizes = population.buckets, population.filed_sizes
-    who = members[slot]
-    fill[old] -= 1
-    last = start[old] + fill[old]
-    members[slot], filed_sizes[slot] = members[last], filed_sizes[last]
-    free = start[new] + fill[new]
-    members[free], filed_sizes[free] = who, size
-    fill[new] += 1
+@helper
+def _refile(places: Records, place: Any, old: Any, new: Any) -> None:
+    """Move the occupant of a place to the class `new`. The last of its old class fills the gap."""
+    size, who = place.size, place.who
+    old.fill -= 1
+    last = places[old.start + old.fill]
+    place.size, place.who = last.size, last.who
+    free = places[new.start + new.fill]
+    free.size, free.who = size, who
+    new.fill += 1
+
+
+@hot_loop
+def file_by_class(
+    sizes: Floats, who: Any, grading: Classes, classes: Records, places: Records
+) -> None:
+    for k in range(sizes.size):
+        each = classes[np.uint64(class_of(grading, sizes[k]))]
+        place = places[each.start + each.fill]
+        place.size, place.who = sizes[k], who[k]
+        each.fill += 1

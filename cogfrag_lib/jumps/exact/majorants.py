@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._support.compiled import inlined
+from ..._support.compiled import helper
 from ..._support.native import call_address, native_function
 from ..._support.validate import Floats, Ints
 from ...models import Model, Rate, as_power, checked_rate, mean_noise
@@ -30,7 +30,7 @@ class RateHandle(NamedTuple):
     exponent: float
 
 
-@inlined
+@helper
 def rate_at(rate: RateHandle, s: float, r: float) -> float:
     if rate.address:
         return call_address(rate.address, (s, r))
@@ -41,9 +41,9 @@ def rate_at(rate: RateHandle, s: float, r: float) -> float:
     if rate.exponent == 1:
         return rate.coefficient * (s + r)
     if rate.exponent == 2:
-        return rate.coefficient * (s + r) ** 2
+        return rate.coefficient * (s + r) * (s + r)
     if rate.exponent == 3:
-        return rate.coefficient * (s + r) ** 3
+        return rate.coefficient * (s + r) * (s + r) * (s + r)
     return rate.coefficient * (s + r) ** rate.exponent
 
 
@@ -68,7 +68,7 @@ class Classes(NamedTuple):
         return (sizes.view(np.int64) >> self.shift) - self.first
 
 
-@inlined
+@helper
 def class_of(classes: Classes, size: float) -> Any:
     """`Classes.keys` for one size, in a kernel. It may fall outside the classes."""
     return (np.float64(size).view(np.int64) >> classes.shift) - classes.first
@@ -120,15 +120,15 @@ class Rates(NamedTuple):
     bounds: Bounds
 
 
-@inlined
+@helper
 def propose_share(
-    rng: np.random.Generator, u: float, bounds: Floats, sums: Floats
+    bounds: Floats, sums: Floats, own: int, u: float, v: float
 ) -> tuple[float, float]:
-    """The smaller fragment's share, from one class's bounds and a uniform u, and its bound."""
-    goal, cell, edge = u * sums[-1], 0, 0.25
-    while sums[cell] < goal:
+    """The smaller fragment's share in a class, from two uniform numbers, and its bound."""
+    goal, cell, edge = u * sums[own, -1], 0, 0.25
+    while sums[own, cell] < goal:
         cell, edge = cell + 1, edge / 2
-    return edge * (1 + rng.random()), bounds[cell]
+    return edge * (1 + v), bounds[own, cell]
 
 
 class _BoundTooLow(Exception):

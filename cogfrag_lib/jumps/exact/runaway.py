@@ -1,6 +1,7 @@
 """Telling a run that will never end from one that is only long."""
 
 import bisect
+from collections.abc import Callable
 
 from ..._support.errors import RunawayError
 from ..._support.validate import Floats
@@ -32,13 +33,13 @@ class RunawayWatch:
         if smallest < self.smallest[0] / _SIZE_RANGE:
             raise self._shattering(t, smallest)
 
-    def check_pace(self, t: float, proposals: int, sizes: Floats) -> None:
+    def check_pace(self, t: float, proposals: int, sizes: Callable[[], Floats]) -> None:
         self.proposals += proposals
         if self.proposals < self.window:
             return
         elapsed = t - self.times[-1]
         still_to_do = self.proposals * (self.t_end - t) / elapsed if elapsed else float("inf")
-        smallest, largest = float(sizes.min()), float(sizes.max())
+        smallest, largest = float((now := sizes()).min()), float(now.max())
         # Growth that speeds up without end packs most of its orders of magnitude into the last
         # stretch of time. Exponential growth spreads them evenly.
         earlier = max(0, bisect.bisect_right(self.times, t / 2) - 1)

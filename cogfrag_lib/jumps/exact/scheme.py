@@ -1,16 +1,17 @@
 """`Exact`, and the Python side of its event loop."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._support.running import uninterrupted
+from ..._support.lanes import LANES, new_lanes
 from ..._support.validate import Floats
-from ..buckets import in_filed_order, new_buckets
+from ...models import niwa_parameters
 from ..process import BATCH, Jumps, Process
 from . import events
 from .majorants import Classes, Majorants
-from .proposals import new_table
+from .proposals import CELL, CLASS, PLACE, PROPOSAL
 from .runaway import RunawayWatch
 
 
@@ -39,45 +40,68 @@ class Exact:
 
 
 class EventProcess(Process):
-    population: events.Population | None = None  # None while the individuals need filing
-
     def __init__(self, majorants: Majorants, sizes: Floats, rng: np.random.Generator) -> None:
-        super().__init__(4 * BATCH)
+        super().__init__(2 * BATCH)
         self.majorants, self.t_end = majorants, majorants.t_end
-        self.sizes, self.rng, self.t = sizes.copy(), rng, 0.0
-        self.slice = min(4 * BATCH, 2000 * (sizes.size + 9))
+        self.sizes, self.lanes = sizes, new_lanes(rng)
         self.watch = RunawayWatch(sizes, self.t_end)
-        self.classes = Classes(0, 0, 0)
-        self.proposals = 0
+        self.t, self.waste, self.proposals, self.status = 0.0, 0.01, 0, events.PAUSED
+        self.grading = Classes(0, 0, 0)
+        self._file(np.array(sizes), np.arange(sizes.size, dtype=np.uint32))
 
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
-        self.watch.check_pace(self.t, self.proposals, self.sizes)
-        self.population = self.population or self._file()
-        proposals = 500 if self.majorants.interpreted else self.slice
-        state = (self.rates, self.population, self.table, self.log)
-        status, self.t, logged, self.proposals, x, other = uninterrupted(
-            events.run_events, self.rng, (self.t, self.t_end), proposals, *state
+        self.watch.check_pace(self.t, self.proposals, lambda: self._taken()["size"])
+        if self.status == events.NEEDS_REFILING:
+            taken = self._taken()
+            self._file(taken["size"].copy(), taken["who"].copy())
+        proposals = (
+            500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
         )
-        if status in (events.BAD_MERGE, events.BAD_SPLIT):
-            self.majorants.learn_from(status == events.BAD_MERGE, x, other)
-        if status == events.NEEDS_REFILING:
-            self.population = None
+        clock = (self.t, self.t_end, self.waste)
+        self.status, self.t, self.waste, logged, self.proposals, x, other = events.run_events(
+            self.lanes, clock, proposals, self.rates, self.population, self.log
+        )
+        if self.status in (events.BAD_MERGE, events.BAD_SPLIT):
+            self.majorants.learn_from(self.status == events.BAD_MERGE, x, other)
         return self.batch(logged, self.t)
 
-    def _file(self) -> events.Population:
-        smallest, largest = self.sizes.min(), self.sizes.max()
+    def _taken(self) -> Any:
+        classes, places = self.population.classes, self.population.places
+        bytes_ = places.view(f"V{PLACE.itemsize}")  # which NumPy copies faster than fields
+        spans = zip(classes["start"].tolist(), classes["fill"].tolist(), strict=True)
+        return np.concatenate([bytes_[start : start + fill] for start, fill in spans]).view(PLACE)
+
+    def _file(self, sizes: Floats, who: Any) -> None:
+        """Sort everyone into their classes afresh, and share out the spare room."""
+        self._cover(sizes.min(), sizes.max())
+        number = self.grading.number
+        fill = np.bincount(self.grading.keys(sizes), minlength=number)
+        # Most of the room goes where the population can soon drift to.
+        near = np.convolve(fill, np.ones(25))[12:-12]
+        room = fill + (0.3 * near).astype(np.int64) + 8 + sizes.size // (2 * number)
+        classes, places = np.zeros(number, CLASS), np.empty(room.sum(), PLACE)
+        classes["end"] = np.cumsum(room)
+        classes["start"] = classes["end"] - room
+        events.file_by_class(sizes, who, self.grading, classes, places)
+
+        bounds, edges = self.rates.bounds, self.rates.background.edges
+        partners = edges[:-1] if edges.size else self.majorants.model.mass / sizes.size
+        weights = self.rates.speed * np.c_[bounds.merge * partners, bounds.split_sums[:, -1]]
+        table = np.zeros(weights.size + 1, CELL), np.zeros(LANES, PROPOSAL), np.zeros((4, LANES))
+        self.population = events.Population(self.grading, classes, places, weights, *table)
+
+    def _cover(self, smallest: float, largest: float) -> None:
         self.watch.check_range(self.t, smallest, largest)
-        edges = self.classes.edges
+        edges = self.grading.edges
         if smallest < edges[0] or largest >= edges[-1]:
             # Finer classes waste fewer proposals, but their table takes longer to rebuild.
-            shift = 51 if self.sizes.size >= 5000 else 52
-            low, high = smallest / 16, largest * 8
-            if self.classes.number and edges[-1] / edges[0] < 2.0**40:
+            many = 15_000 if niwa_parameters(self.majorants.model) else 5000
+            shift = 51 if self.sizes.size >= many else 52
+            # A reader's own rates may have no value far from the sizes in use.
+            margin = 8 if self.majorants.natives else 128
+            low, high = smallest / (2 * margin), largest * margin
+            if self.grading.number and edges[-1] / edges[0] < 2.0**40:
                 low, high = min(low, edges[0]), max(high, edges[-2])
-            self.classes = Classes.covering(low, high, shift)
-            self.rates = self.majorants.rates_on(self.classes)
-            self.table = new_table(*self.rates.bounds.merge.shape)
-        buckets = new_buckets(self.classes.keys(self.sizes), self.classes.number)
-        filed, mass = in_filed_order(self.sizes, buckets), self.majorants.model.mass
-        return events.Population(self.sizes, filed, buckets, self.classes, mass / self.sizes.size)
+            self.grading = Classes.covering(low, high, shift)
+            self.rates = self.majorants.rates_on(self.grading)

@@ -99,7 +99,7 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                 )
                 if t > stop:
                     saved.append(sizes)
-                watch.check_pace(t, made, sizes)
+                watch.check_pace(t, made, sizes.view)
                 report(t)
     except RunawayError as error:
         error.partial = Census(model, volume, times[: len(saved)], saved)
@@ -140,7 +140,9 @@ def _run_events(
         place = int(rng.random() * fill[own])
         x = filed[own, place]
         if splits:
-            v, bound = propose_share(rng, rng.random(), bounds.split[own], bounds.split_sums[own])
+            v, bound = propose_share(
+                bounds.split, bounds.split_sums, own, rng.random(), rng.random()
+            )
             first, second = v * x, x - v * x
             value = x * rate_at(rates.fragmentation, first, second)
             if not 0 <= value <= bound:

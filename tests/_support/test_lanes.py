@@ -1,0 +1,37 @@
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from cogfrag_lib._support.lanes import LANES, draw_numbers, minus_log, new_lanes
+from tests.statistical import assert_drawn_from, assert_mean
+
+draw = numba.njit(lambda lanes, numbers: draw_numbers(lanes, numbers))
+logarithm = numba.njit(lambda x: minus_log(x))
+
+
+def test_each_lane_is_numpys_sfc64(seed):
+    lanes, numbers = new_lanes(np.random.default_rng(seed)), np.zeros((50, LANES))
+    states = lanes.reshape(4, LANES).T.copy()
+    draw(lanes, numbers)
+    for state, found in zip(states, numbers.T, strict=True):
+        generator = np.random.SFC64()
+        generator.state = generator.state | {"state": {"state": state}}
+        expected = (generator.random_raw(50) >> np.uint64(12)) * 2.0**-52
+        assert np.array_equal(found[1:], expected[1:])
+        assert found[0] == pytest.approx(-np.log1p(-expected[0]), rel=1e-14)
+
+
+def test_the_first_row_is_exponential_and_the_lanes_are_independent(seed):
+    lanes, numbers = new_lanes(np.random.default_rng(seed)), np.zeros((4000, 2, LANES))
+    for each in numbers:
+        draw(lanes, each)
+    assert_drawn_from(numbers[:, 0].ravel(), stats.expon.cdf)
+    assert_mean(((numbers[:, 1].mean(axis=1) - 0.5) ** 2), 1 / (12 * LANES))
+
+
+@given(st.floats(2.0**-52, 1))
+def test_the_logarithm(x):
+    assert logarithm(x) == pytest.approx(-np.log(x), rel=1e-15, abs=1e-30)
