@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import cogfrag_lib as cf
+from cogfrag_lib.jumps.binned import bounds, noisy_steps, process, tables
 from tests.literal_scheme import literal_scheme
 from tests.statistical import LEVEL, assert_mean, assert_same_mean, order, seeds
 
@@ -63,15 +64,65 @@ def test_poor_bounds_keep_the_law(seed):
     assert_mean(run.sizes[0] == 8.5, 1 - np.exp(-0.5))
 
 
-def test_a_large_population_follows_the_chain_in_time_and_to_its_rest(seed):
-    model, method = cf.Model(rate_b, rate_b, 1.5), cf.Binned(h=1, dt=0.5, L=6)
+@pytest.mark.parametrize(
+    ("model", "dt"),
+    [
+        (cf.Model(rate_b, rate_b, 1.5), 0.5),  # every bin is busy
+        (cf.Model(rate_b, rate_b, 1.5), 0.1),  # some are
+        (cf.niwa(), 0.25),  # none is, but many individuals have two arrivals in a step
+        (cf.niwa(alpha=1, beta=1), 0.05),
+    ],
+)
+def test_a_large_population_follows_the_chain_in_time_and_to_its_rest(model, dt, seed):
+    method = cf.Binned(h=1, dt=dt, L=6)
     chain, shares = cf.BinnedChain(model, method), np.eye(6)[4]
     for _ in range(3):
         shares = shares @ chain.transitions(shares)
-    options = {"initial": 4.5, "method": method, "save_at": [1.5, 30], "replicas": 30}
-    runs = cf.simulate(model, 30, 20_000, **options, seed=seed)
+    options = {"initial": 4.5, "method": method, "save_at": [3 * dt, 100 * dt], "replicas": 30}
+    runs = cf.simulate(model, 100 * dt, 20_000, **options, seed=seed)
     found = [np.mean(run.sizes[:, :, None] == chain.sizes, axis=1) for run in runs]
     assert_mean(found, [shares, chain.equilibrium()])
+
+
+@pytest.mark.parametrize("sigma", [0, 0.5])
+def test_rare_jumps_keep_the_law(sigma, seed, monkeypatch):
+    """Most steps are skipped, and the bounds have slack. Merging alone shows any excess."""
+    monkeypatch.setattr(noisy_steps, "_FACTORS_PER_PROPOSAL", 0.0)  # no dense steps
+    start, rng = np.full(20, 1.25), np.random.default_rng(seed)
+    model, method = cf.Model(rate_b, sigma=sigma), cf.Binned(h=0.5, dt=0.02, L=12)
+    runs = cf.simulate(model, 1.5, initial=start, method=method, replicas=3000, seed=seed)
+    none = numba.njit(lambda s, r: 0.0)
+    literal = [
+        literal_scheme(rng, rate_b, none, 1.0, start, 75, 0.02, 0.5, 12.0, float(sigma), None)
+        for _ in range(3000)
+    ]
+    assert_same_mean([run.sizes.mean() for run in runs], np.mean(literal, axis=1))
+
+
+def test_proposals_from_slack_bounds_have_the_true_rates():
+    rates = tables.Rates(cf.niwa(alpha=1, beta=1), cf.Binned(h=1, L=12), None)
+    run = process.BinnedProcess(rates, np.arange(0.5, 12), np.random.default_rng(1), 0.01)
+    run.advance()
+    slack, source = bounds.new_bounds(run.tables), 3
+    bounds.update_bounds(run.tables, run.population, slack, moved=1)
+    goals, lucks = stats.qmc.Sobol(2, scramble=False).random(2**14).T
+    targets = np.array(
+        [
+            bounds.propose(run.tables, slack, source, goal * slack.total[source], luck)
+            for goal, luck in zip(goals, lucks, strict=True)
+        ]
+    )
+    found = [np.mean(targets == k) * slack.total[source] for k in range(12)]
+    splits = np.diff(run.tables.split[source, : source + 1], prepend=0)
+    merges = (run.tables.merge[source] * run.population.partners)[1 : 12 - source]
+    assert found == pytest.approx([*splits, *merges], abs=1e-3 * slack.total[source])
+
+
+def test_skipped_steps_keep_the_rate_of_jumps(seed):
+    # Splits within the lowest bin leave everything as it is.
+    method, model = cf.Binned(h=1, dt=0.1, L=2), cf.niwa(q=0, p=1)
+    runs = cf.simulate(model, 5000, 3, initial=0.5, method=method, replicas=20, seed=seed)
+    assert_mean([run.jumps for run in runs], 3 * 50_000 * (1 - np.exp(-0.2)))
 
 
 def test_the_cutoff_loss_is_the_share_of_the_growth_that_is_refused():
