@@ -7,13 +7,14 @@ import sys
 import warnings
 
 import cogfrag_lib as cf
-from benchmarks import against_release, diffusions, jump_schemes, peers, surveys
+from benchmarks import against_release, diffusions, jump_schemes, paper_settings, peers, surveys
 
 MODULES = {
     "jump_schemes": jump_schemes,
     "diffusions": diffusions,
     "surveys": surveys,
     "against_release": against_release,
+    "paper_settings": paper_settings,
     "peers": peers,
 }
 wanted = sys.argv[1:] or MODULES.keys() - {"peers"}

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import validate
-from ..._support.compiled import inlined, kernel
+from ..._support.compiled import helper, kernel
 from ..._support.errors import RunawayError
 from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
@@ -121,13 +121,24 @@ def _run_events(
     """
     (t, drawn, stop), (filed, fill, classes, tops, volume), bounds = clock, population, rates.bounds
     pairs, weights = np.empty(fill.size), np.empty(2 * fill.size)
+    # meeting[other, own] bounds the rate of one pair. In this order the sums below are quick.
+    meeting, partners = np.empty((fill.size, fill.size)), np.empty(fill.size)
+    for own in range(fill.size):
+        for other in range(fill.size):
+            meeting[other, own] = bounds.merge[own, other] * tops[other]
     for made in range(proposals):
+        for own in range(fill.size):
+            partners[own] = 0
+        for other in range(fill.size):
+            members = fill[other]
+            if members:
+                with_others = partners[other] + meeting[other, other] * (members - 1)
+                for own in range(fill.size):
+                    partners[own] += meeting[other, own] * members
+                partners[other] = with_others
         total = 0.0
         for own in range(fill.size):
-            partners = 0.0
-            for other in range(fill.size if fill[own] else 0):
-                partners += bounds.merge[own, other] * tops[other] * (fill[other] - (other == own))
-            weights[2 * own] = fill[own] * partners / (2 * volume)
+            weights[2 * own] = fill[own] * partners[own] / (2 * volume)
             weights[2 * own + 1] = fill[own] * bounds.split_sums[own, -1]
             total += weights[2 * own] + weights[2 * own + 1]
         if not drawn:
@@ -152,14 +163,13 @@ def _run_events(
             _remove(filed, fill, own, place)
         else:
             for other in range(fill.size):
-                others = fill[other] - (other == own)
-                pairs[other] = bounds.merge[own, other] * tops[other] * others
+                pairs[other] = meeting[other, own] * (fill[other] - (other == own))
             other = _pick(rng, pairs)
             # No group is proposed as its own partner, or a large one would take all the time.
             other_place = int(rng.random() * (fill[other] - (other == own)))
             other_place += other == own and other_place >= place
             r = filed[other, other_place]
-            value, bound = rate_at(rates.coagulation, x, r), bounds.merge[own, other] * tops[other]
+            value, bound = rate_at(rates.coagulation, x, r), meeting[other, own]
             if not 0 <= value <= bound:
                 return BAD_MERGE, t, False, made, x, r
             if rng.random() * bound >= value:
@@ -175,7 +185,7 @@ def _run_events(
     return PAUSED, t, False, proposals, 0.0, 0.0
 
 
-@inlined
+@helper
 def _pick(rng: np.random.Generator, weights: Floats) -> int:
     goal, chosen = rng.random() * weights.sum(), 0
     for index in range(weights.size):
@@ -184,13 +194,13 @@ def _pick(rng: np.random.Generator, weights: Floats) -> int:
     return chosen
 
 
-@inlined
+@helper
 def _remove(filed: Floats, fill: Ints, key: int, place: int) -> None:
     fill[key] -= 1
     filed[key, place] = filed[key, fill[key]]
 
 
-@inlined
+@helper
 def _add(filed: Floats, fill: Ints, classes: Classes, size: float) -> float:
     """Return 0, or the size if there is no room for it."""
     key = class_of(classes, size)
