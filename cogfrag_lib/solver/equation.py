@@ -15,19 +15,31 @@ class Equation:
 
     The state counts groups at small sizes and mass at large ones, so that one absolute tolerance
     serves both ends. What leaves a node arrives at others, so mass is conserved to rounding.
+    Mergers take mass from the node `large` at the rate rates · state[large] · state[small].
     """
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self.grid = grid
-        self.units = np.minimum(grid.x / (100 * grid.domain.low), 1.0)
-        self._by_pair, self._merging = self._merging_tensors(model)
-        self._splitting = self._splitting_matrix(model)
+        x = grid.x
+        self.units = np.minimum(x / (100 * grid.domain.low), 1.0)
+        large, small = np.nonzero(np.tril(x[:, None] + x <= x[-1]))
+        rates = mean_noise(model) * model.coagulation_rate(x[large], x[small])
+        rates *= model.mass / x[small] * self.units[small] * self.units[large]
+        rates[large == small] /= 2
+        uneven = (x[small] < np.append(np.diff(x), 0)[large]) & (small < large)
+        even = ~uneven & (rates > 0)
+        self._mergers = (
+            _UnevenMergers(grid, large[uneven], small[uneven], rates[uneven]),
+            _EvenMergers(grid, large[even], small[even], rates[even]),
+        )
+        self._splitting = _splitting_matrix(model, grid) * self.units
 
     def rate(self, state: Floats) -> Floats:
-        return self._by_pair @ np.outer(state, state).ravel() + self._splitting @ state
+        flow = sum((each.flow(state) for each in self._mergers), self._splitting @ state)
+        return flow / self.units
 
     def jacobian(self, state: Floats) -> Floats:
-        return (self._merging @ state).reshape(state.size, state.size) + self._splitting
+        flows = sum((each.jacobian(state) for each in self._mergers), self._splitting)
+        return flows / self.units[:, None]
 
     def at_rest(self, state: Floats) -> bool:
         """Whether gains and losses cancel nearly to rounding, by number and by mass."""
@@ -36,38 +48,75 @@ class Equation:
             net @ weight <= 1e-12 * turnover @ weight for weight in (self.units, self.units**0)
         )
 
-    def _merging_tensors(self, model: Model) -> tuple[Any, Any]:
-        """The flows from each unordered pair of nodes, and the same arranged for the Jacobian."""
-        x, size = self.grid.x, self.grid.x.size
-        own, partner = np.nonzero(x[:, None] + x <= x[-1])
-        rates = mean_noise(model) * model.coagulation_rate(x[own], x[partner])
-        rates *= model.mass / x[partner] * self.units[partner]
-        nodes, flows = self._flows(own, rates, *self.grid.shares(x[own], x[partner]))
-        pairs = np.tile(np.minimum(own, partner) * size + np.maximum(own, partner), 5)
-        by_pair = scipy.sparse.csr_array((flows, (nodes, pairs)), shape=(size, size * size))
-        by_pair.eliminate_zeros()
-        entries = by_pair.tocoo()
-        nodes, (low, high) = entries.row.astype(np.int64), np.divmod(entries.col, size)
-        places = (np.r_[nodes * size + low, nodes * size + high], np.r_[high, low])
-        shape = (size * size, size)
-        return by_pair, scipy.sparse.csr_array((np.tile(entries.data, 2), places), shape=shape)
 
-    def _splitting_matrix(self, model: Model) -> Floats:
-        x, size = self.grid.x, self.grid.x.size
-        own, cell = np.tril_indices(size)
-        widths = np.diff(x, prepend=0)[cell]
-        matrix = np.zeros(size * size)
-        for point, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
-            kept = x[cell] - widths * (point + 1) / 2
-            rates = mean_noise(model) * model.fragmentation_rate(kept, x[own] - kept)
-            rates *= kept / x[own] * widths * weight / 2
-            nodes, flows = self._flows(own, rates, *self.grid.shares(kept))
-            matrix += np.bincount(nodes * size + np.tile(own, 5), flows, size * size)
-        return matrix.reshape(size, size)
+class _EvenMergers:
+    """Pairs of like size. Each moves mass from its own two nodes to the four around its sum."""
 
-    def _flows(self, own: Ints, rates: Floats, nodes: Ints, shares: Floats) -> tuple[Ints, Floats]:
-        """For each jump, the gains of four nodes and then the loss of its own."""
-        gains = np.where(nodes == own, 0, shares) * rates * self.units[own]
-        nodes = np.vstack([nodes, own])
-        flows = np.vstack([gains, -gains.sum(axis=0)]) / self.units[nodes]
-        return nodes.ravel(), flows.ravel()
+    def __init__(self, grid: Grid, large: Ints, small: Ints, rates: Floats) -> None:
+        x, self._pairs = grid.x, np.array([large, small])
+        (nodes, shares), ratio = grid.shares(x[large] + x[small]), x[small] / x[large]
+        flows = np.vstack([shares * (1 + ratio), -np.ones_like(ratio), -ratio]) * rates
+        self._flows = _columns(flows, np.vstack([nodes, large, small]), x.size).tocsr()
+
+    def flow(self, state: Floats) -> Floats:
+        return self._flows @ np.multiply(*state.take(self._pairs))
+
+    def jacobian(self, state: Floats) -> Floats:
+        slopes = _columns(state[self._pairs[::-1]], self._pairs, state.size)
+        return (self._flows @ slopes.T).toarray()
+
+
+class _UnevenMergers:
+    """Pairs whose sum falls short of the node after the larger, which most pairs do.
+
+    The shares are then cubics in the smaller size, so three sums over the partners give them all.
+    """
+
+    def __init__(self, grid: Grid, large: Ints, small: Ints, rates: Floats) -> None:
+        size, self._x = grid.x.size, grid.x / grid.domain.low
+        self._rates = np.zeros((size, size))
+        self._rates[large, small] = rates / self._x[large]
+        self._powers = self._x ** np.arange(1, 4)[:, None]
+        nodes = grid.neighbours(grid.x)
+        # Lagrange's polynomials in small / large. Their constant terms cancel the larger's loss.
+        gaps = self._x[nodes] / self._x - 1
+        cubics = np.linalg.inv(gaps.T[:, :, None] ** np.arange(4))[:, 1:].T
+        gains = cubics * self._x[nodes][:, None] / self._powers
+        self._gains = _columns(gains.reshape(4, -1), np.tile(nodes, 3), size)
+
+    def flow(self, state: Floats) -> Floats:
+        sums = self._sums(state)
+        return self._gains @ (sums * state).ravel() - self._x * state * (state @ self._rates)
+
+    def jacobian(self, state: Floats) -> Floats:
+        size, sums = state.size, self._sums(state)
+        by_node = self._powers[:, None] * (state[:, None] * self._rates)
+        by_node[:, range(size), range(size)] = sums
+        losses = (self._rates * (self._x * state)).T + np.diag(self._x * (state @ self._rates))
+        return self._gains @ by_node.reshape(-1, size) - losses
+
+    def _sums(self, state: Floats) -> Floats:
+        # Three products with a vector are faster than one with so thin a matrix.
+        return np.array([self._rates @ each for each in self._powers * state])
+
+
+def _splitting_matrix(model: Model, grid: Grid) -> Floats:
+    """The flow to each node from a unit of mass at each, by Gauss's rule in the cells below it."""
+    x, widths = grid.x, np.diff(grid.x, prepend=0)
+    cell, own = np.triu_indices(x.size)
+    matrix, rates = np.zeros((2, x.size, x.size))
+    for point, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
+        kept = x - widths * (point + 1) / 2
+        rates[cell, own] = model.fragmentation_rate(kept[cell], x[own] - kept[cell])
+        nodes, shares = grid.shares(kept)
+        arrivals = _columns(shares * widths * weight / 2, nodes, x.size)
+        matrix += arrivals @ (rates * (kept[:, None] / x))
+    np.fill_diagonal(matrix, 0)
+    return mean_noise(model) * (matrix - np.diag(matrix.sum(axis=0)))
+
+
+def _columns(values: Floats, rows: Ints, height: int) -> Any:
+    """The sparse matrix whose column k has values[:, k] in the rows rows[:, k]."""
+    starts = np.arange(0, rows.size + 1, len(rows), dtype=np.int32)
+    entries = (values.T.ravel(), rows.T.astype(np.int32).ravel(), starts)
+    return scipy.sparse.csc_array(entries, shape=(height, rows.shape[1]))

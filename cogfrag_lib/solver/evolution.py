@@ -15,8 +15,9 @@ from .._support.validate import Floats
 from ..models import Model, checked_model
 from .grid import Grid
 from .solved_law import SolvedLaw, warn_if_coarse
-from .stages import find_stages, merged, steps
+from .stages import find_stages, merged
 from .start import weighted_sizes
+from .stepping import steps
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,8 +55,8 @@ def solve(
 
     Mass sits on a logarithmic grid, which follows it to larger or smaller sizes as a trial run
     dictates. Mass that lands between nodes is shared among four of them so that m₀ to m₃ are kept.
-    SciPy's BDF method integrates the result. Random rates (sigma > 0) are taken in the limit
-    dt → 0, so both rates gain the factor exp(sigma²/2).
+    SciPy's DOP853 integrates the result, and its BDF takes over if that proves stiff. Random rates
+    (sigma > 0) are taken in the limit dt → 0, so both rates gain the factor exp(sigma²/2).
 
     Parameters
     ----------
@@ -88,7 +89,9 @@ def solve(
         stages = merged(stages, times[-1])
         fine = [(Grid(domain, resolution), end) for domain, end in stages]
         coarse = [(Grid(domain.narrower(), resolution // 2), end) for domain, end in stages]
-        results = [_through(model, grids, sizes, weights, times) for grids in (fine, coarse)]
+        results = [
+            _through(model, *run, sizes, weights, times) for run in [(fine, 1e-7), (coarse, 1e-6)]
+        ]
         for (grid, masses), rough in zip(*results, strict=True):
             laws.append(SolvedLaw(model.mass, grid, masses, SolvedLaw(model.mass, *rough)))
     if problem:
@@ -98,7 +101,12 @@ def solve(
 
 
 def _through(
-    model: Model, grids: list[tuple[Grid, float]], sizes: Floats, weights: Floats, times: Floats
+    model: Model,
+    grids: list[tuple[Grid, float]],
+    rtol: float,
+    sizes: Floats,
+    weights: Floats,
+    times: Floats,
 ) -> list[tuple[Grid, Floats]]:
     """The masses at each time. Each grid serves until its end, and hands its masses to the next."""
     found, began = list[tuple[Grid, Floats]](), 0.0
@@ -108,7 +116,7 @@ def _through(
             masses = grid.deposit(sizes, weights)
             found += [(grid, masses)] * np.count_nonzero(due == 0)
             due, weights = due[due > 0], masses
-            for t, between in steps(model, grid, masses, end - began, rtol=1e-8):
+            for t, between in steps(model, grid, masses, end - began, rtol):
                 found += [(grid, between(each)) for each in due[due <= t]]
                 due, weights = due[due > t], between(t)
                 report(began + t)

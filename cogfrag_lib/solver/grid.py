@@ -48,19 +48,19 @@ class Grid:
         self.x = domain.low * 2 ** (position - bend * np.logaddexp(0, -position))
         self.log_widths = np.log(2) / resolution * (1 + bend / (1 + np.exp(position)))
 
-    def shares(self, start: Floats, gain: Floats | float = 0.0) -> tuple[Ints, Floats]:
-        """The four nodes around each size start + gain, and the share of its mass for each.
+    def neighbours(self, sizes: Floats) -> Ints:
+        """The four nodes around each size."""
+        first = np.searchsorted(self.x, sizes, side="right") - 2
+        return np.clip(first, 0, self.x.size - 4) + np.arange(4)[:, None]
 
-        The shares keep m₀, m₁, m₂ and m₃. A tiny gain is kept apart so that it is not rounded
-        away. Mass below the first node goes to that node.
+    def shares(self, sizes: Floats) -> tuple[Ints, Floats]:
+        """The neighbours of each size, and the share of its mass for each.
+
+        The shares keep m₀, m₁, m₂ and m₃. Mass below the first node goes to that node.
         """
-        start = np.maximum(start, self.x[0])
-        size = start + gain
-        first = np.searchsorted(self.x, size, side="right") - 2
-        nodes = np.clip(first, 0, self.x.size - 4) + np.arange(4)[:, None]
-        x = self.x[nodes]
-        distances = (start - x) + gain
-        shares = x / size
+        sizes = np.maximum(sizes, self.x[0])
+        x = self.x[nodes := self.neighbours(sizes)]
+        distances, shares = sizes - x, x / sizes
         for k in range(4):
             for other in range(4):
                 if other != k:

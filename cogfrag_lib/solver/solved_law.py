@@ -17,9 +17,10 @@ from .grid import Grid
 class SolvedLaw(SizeLaw):
     """A `SizeLaw` from the solver, which also estimates its own error.
 
-    The estimates are the distance to a solution on a narrower grid with half the resolution, so
-    they usually overstate the error. Densities are 0 outside the grid. Beside an atom or a sharp
-    edge the interpolation rings, and its dips below 0 are filled from the peaks next to them.
+    The estimates are the distance to a solution on a narrower grid with half the resolution and
+    longer steps, so they usually overstate the error. Densities are 0 outside the grid. Beside an
+    atom or a sharp edge the interpolation rings, and its dips below 0 are filled from the peaks
+    next to them.
 
     The grid ends about 18 orders of magnitude below the typical size. A moment that has not
     converged by then is inf, with a warning. That is m₀ for some time after a start with

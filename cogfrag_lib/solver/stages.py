@@ -1,21 +1,17 @@
-"""Time steps on one grid, and the trial run that tells which grid each stretch of time needs."""
+"""The trial run that tells which grid each stretch of time needs."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._support.errors import ConvergenceError
 from .._support.validate import Floats
 from ..models import Model
-from .equation import Equation
 from .grid import Domain, Grid
+from .stepping import steps
 
 _PILOT_RESOLUTION = 4
 _WIDENING = 32
 _USUAL_OCTAVES, _MOST_OCTAVES = 22, 64
-_MOST_STEPS = 20_000
 
 
 class Stage(NamedTuple):
@@ -23,42 +19,6 @@ class Stage(NamedTuple):
 
     domain: Domain
     end: float
-
-
-def steps(
-    model: Model, grid: Grid, masses: Floats, duration: float, rtol: float
-) -> Iterator[tuple[float, Callable[[float], Floats]]]:
-    """The end of each step, and the masses as a function of a time within it."""
-    if duration == 0:
-        return
-    equation = Equation(model, grid)
-    # In units of the duration, so that the integrator's first step suits any units of time.
-    integrator = scipy.integrate.BDF(
-        lambda _, state: duration * equation.rate(state),
-        0.0,
-        masses / equation.units,
-        1.0,
-        rtol=rtol,
-        atol=1e-13,
-        jac=lambda _, state: duration * equation.jacobian(state),
-    )
-
-    def between(t: float) -> Floats:
-        return integrator.dense_output()(t / duration) * equation.units
-
-    for step in range(_MOST_STEPS):
-        if integrator.step():
-            break
-        yield duration * integrator.t, between
-        if integrator.status == "finished":
-            return
-        # Past this point, further steps would only gather rounding errors.
-        if step % 10 == 0 and equation.at_rest(integrator.y):
-            yield duration, lambda _: integrator.y * equation.units
-            return
-    raise ConvergenceError(
-        "the solver stalled, as it can near gelation or shattering; lower t_end, or use cf.simulate"
-    )
 
 
 def find_stages(
@@ -73,7 +33,7 @@ def find_stages(
     while True:
         grid, began, fault = Grid(domain, _PILOT_RESOLUTION), t, None
         sizes, weights = grid.x, grid.deposit(sizes, weights)
-        for elapsed, between in steps(model, grid, weights, t_end - began, rtol=1e-4):
+        for elapsed, between in steps(model, grid, weights, t_end - began, rtol=1e-4, short=True):
             masses = between(elapsed)
             fault = next((name for name in last_fault if getattr(grid, name)(masses) > 1), None)
             if fault:

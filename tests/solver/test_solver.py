@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import cogfrag_lib as cf
+from cogfrag_lib.solver.equation import Equation
+from cogfrag_lib.solver.grid import Domain, Grid
 from tests.statistical import assert_drawn_from, order
 
 EXACT = cf.equilibrium(cf.niwa())
@@ -129,3 +131,19 @@ def test_several_equilibria_are_warned_of():
     model = cf.Model(lambda s, r: 1 + 1e12 / (1 + (1e4 / (s + r)) ** 6), lambda s, r: 1.0)
     with pytest.warns(cf.DistortionWarning, match="several equilibria"):
         assert cf.equilibrium(model).mean() == pytest.approx(2, rel=0.01)
+
+
+def test_rates_that_are_fast_only_where_there_is_no_mass():
+    # Detailed balance keeps f = exp(−x). Explicit steps that are too long blow up near size 0.
+    solution = cf.solve(cf.niwa(alpha=-1), 3, initial=stats.gamma(2))
+    assert [*solution.moment(0), *solution.moment(3)] == pytest.approx([1, 6], rel=1e-5)
+
+
+def test_the_jacobian_is_the_derivative_of_the_rate(seed):
+    grid = Grid(Domain(0.01, 100), 8)
+    equation = Equation(cf.niwa(alpha=0.5, beta=1), grid)
+    state, change = np.random.default_rng(seed).random((2, grid.x.size)) * np.minimum(grid.x, 1)
+    # The rate is quadratic, so a central difference is exact.
+    difference = (equation.rate(state + change) - equation.rate(state - change)) / 2
+    jacobian = equation.jacobian(state)
+    assert (abs(jacobian @ change - difference) < 1e-10 * abs(jacobian) @ (state + change)).all()
