@@ -10,17 +10,18 @@ import numba
 import numpy as np
 
 from .._support import validate
-from .._support.compiled import inlined
+from .._support.compiled import hot_loop, inlined
 from .._support.errors import warn_user
 from .._support.running import progress, thread_map, uninterrupted
 from .._support.streams import spawn_generators
 from .._support.validate import Floats
 from .equations import unchecked_coefficients
 from .paths import Paths, Plan
-from .variables import Variable, share_too_rough, variable_for
+from .variables import Step, Variable, share_too_rough, stepped, variable_for
 
 _STEPS_PER_SLICE = 20_000_000
 _FROZEN_STEPS = 1000
+_EDGES_COUNTED = 64  # so few are quicker to compare all at once than to bisect
 _LOOKS = 256  # at the sizes, to test the step and any compiled code
 
 
@@ -90,7 +91,8 @@ def _integrate(plan: Plan, method: EulerMaruyama, variable: Variable) -> tuple[P
         raise ValueError(f"sample_every = {sample_every} leaves too few samples; lower it or dt")
     saves = validate.whole_steps(plan.times, dt)
     saves = np.where(plan.times / dt - saves > 1e-12 * saves, plan.times / dt, saves)
-    steps, advance = max(whole, math.ceil(saves[-1])), _loop_for(*variable[:2], variable.noises)
+    steps = max(whole, math.ceil(saves[-1]))
+    advance = _loop_for(variable.step, built_in=not variable.natives)
     rngs = [spawn_generators(seed, 2) for seed in plan.seeds]  # for the steps, and for the bridges
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(lanes), plan.stretches, 2, edges.size + 1))
@@ -103,13 +105,17 @@ def _integrate(plan: Plan, method: EulerMaruyama, variable: Variable) -> tuple[P
     watch_from = max(0, steps - _FROZEN_STEPS)
 
     def run_lane(lane: int) -> None:
-        paths = (*rngs[lane], states, (lanes[lane].start, lanes[lane].stop), (done, stop))
-        outputs = (sizes, edges, tallies[lane])
-        uninterrupted(advance, *paths, schedule, variable.parameters, *outputs)
+        own = states[lanes[lane]]
+        # A copy, so that threads do not write to one cache line, with room for the noises.
+        work = (own.copy(), np.zeros(own.size), np.zeros(own.size))
+        span, outputs = (done, stop, row), (sizes, lanes[lane].start, edges, tallies[lane])
+        uninterrupted(advance, *rngs[lane], work, span, schedule, variable.parameters, *outputs)
+        own[:] = work[0]
 
     with progress(steps, "integrating") as report, thread_map() as in_parallel:
         while done < steps:
             stop = min(done + max(stride, 1), watch_from if done < watch_from else steps)
+            row = int(np.searchsorted(saves, done, side="right"))
             before = states.copy() if done >= watch_from else None
             in_parallel(run_lane, range(len(lanes)))
             for _, code in variable.natives:
@@ -121,7 +127,7 @@ def _integrate(plan: Plan, method: EulerMaruyama, variable: Variable) -> tuple[P
             report(done)
 
     def as_sizes(some: Any) -> Floats:
-        return np.array([variable.size.py_func(s, variable.parameters) for s in some], float)
+        return np.array([variable.step.size(s, variable.parameters) for s in some], float)
 
     blown_up = ~np.isfinite(states)
     sizes[~np.isfinite(sizes)] = np.inf
@@ -139,69 +145,63 @@ def _some(values: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _loop_for(step: Any, size: Any, noises: int) -> Any:
-    """The loop is compiled with its step inside, once in each process."""
+def _loop_for(step: Step, built_in: bool) -> Any:
+    """The loop with its step inside. A reader's own functions cannot be cached on disk."""
+    drift, noise, move, size, mirrored, noises = step
 
-    # On its own, this loop keeps its variables in registers.
-    @numba.njit(error_model="numpy")
-    def march(
-        rng: np.random.Generator, own: Floats, steps: int, dt: float, parameters: Any
-    ) -> None:
-        root = math.sqrt(dt)
-        for _ in range(steps):
-            for k in range(own.size):
-                dw = root * rng.standard_normal()
-                across = root * rng.standard_normal() if noises == 2 else 0.0
-                own[k] = step(own[k], dw, across, dt, parameters)
-
-    @numba.njit(nogil=True, error_model="numpy")
     def advance(
         rng: np.random.Generator,
         bridge: np.random.Generator,
-        states: Floats,
-        lane: tuple[int, int],
-        span: tuple[int, int],
+        work: tuple[Floats, Floats, Floats],
+        span: tuple[int, int, int],
         schedule: tuple[float, int, int, int, Floats],
         parameters: Any,
         sizes: Floats,
+        first: int,
         edges: Floats,
         tallies: Floats,
     ) -> None:
         dt, whole, first_sample, sample_every, saves = schedule  # all but dt are counted in steps
-        # A copy, so that threads do not write to one cache line.
-        own, root, done = states[lane[0] : lane[1]].copy(), math.sqrt(dt), span[0]
-        row = np.searchsorted(saves, float(done), side="right")
-        while done < span[1]:
-            sample = (done // sample_every + 1) * sample_every
-            stop = min(span[1], sample, int(saves[row]) if row < saves.size else span[1])
-            march(rng, own, stop - done, dt, parameters)
-            if stop == done:  # one step, with saved times inside it
-                inside, stop = np.searchsorted(saves, done + 1.0), done + 1
-                for k in range(own.size):
-                    dw = root * rng.standard_normal()
-                    across = root * rng.standard_normal() if noises == 2 else 0.0
-                    t = w = w_across = 0.0
-                    for each in range(row, inside):
-                        w = _bridge(bridge, w, t, saves[each] - done, dw, dt)
-                        w_across = _bridge(bridge, w_across, t, saves[each] - done, across, dt)
-                        t = saves[each] - done
-                        state = step(own[k], w, w_across, t * dt, parameters)
-                        sizes[each, lane[0] + k] = size(state, parameters)
-                    own[k] = step(own[k], dw, across, dt, parameters)
-                row = inside
-            done = stop
+        (own, along, across), (done, stop, row), root = work, span, math.sqrt(dt)
+        parts = (drift, noise, move, size, mirrored)  # Numba cannot take them as a constant tuple
+        sample = (done // sample_every + 1) * sample_every
+        while done < stop:
+            # With the draws apart, the steps of several paths overlap in the processor.
+            for k in range(own.size):
+                along[k] = root * rng.standard_normal()
+                if noises == 2:
+                    across[k] = root * rng.standard_normal()
+            inside = row
+            while row < saves.size and saves[row] < done + 1:
+                row += 1
+            for k in range(own.size if row > inside else 0):
+                t = w = w_across = 0.0
+                for each in range(inside, row):
+                    w = _bridge(bridge, w, t, saves[each] - done, along[k], dt)
+                    w_across = _bridge(bridge, w_across, t, saves[each] - done, across[k], dt)
+                    t = saves[each] - done
+                    state = stepped(parts, own[k], (w, w_across), t * dt, parameters)
+                    sizes[each, first + k] = size(state, parameters)
+            for k in range(own.size):
+                own[k] = stepped(parts, own[k], (along[k], across[k]), dt, parameters)
+            done += 1
             while row < saves.size and saves[row] == done:
                 for k in range(own.size):
-                    sizes[row, lane[0] + k] = size(own[k], parameters)
+                    sizes[row, first + k] = size(own[k], parameters)
                 row += 1
-            if done == sample and first_sample < done <= whole:
-                stretch = int((done - first_sample - 1) / (whole - first_sample) * len(tallies))
-                for k in range(own.size):
-                    _tally(tallies[stretch], edges, size(own[k], parameters))
-        for k in range(own.size):
-            states[lane[0] + k] = own[k]
+            if done == sample:
+                sample += sample_every
+                if first_sample < done <= whole:
+                    stretch = int((done - first_sample - 1) / (whole - first_sample) * len(tallies))
+                    for k in range(own.size):
+                        _tally(tallies, stretch, edges, size(own[k], parameters))
 
-    return advance
+    if not built_in:
+        as_hot_loop: Any = {"nogil": True, "error_model": "numpy", "_nrt": False}
+        return numba.njit(**as_hot_loop)(advance)
+    # Loops from the cache that shared a name could be linked to one another's code.
+    advance.__qualname__ = "_".join(str(getattr(part, "__name__", part)) for part in step)
+    return hot_loop(advance)
 
 
 @inlined
@@ -214,8 +214,14 @@ def _bridge(
 
 
 @inlined
-def _tally(sums: Floats, edges: Floats, x: float) -> None:
+def _tally(tallies: Floats, stretch: int, edges: Floats, x: float) -> None:
+    low, high = 0, edges.size
+    while high - low > _EDGES_COUNTED:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= x else (low, middle)
+    slot = low
+    for index in range(np.uint64(low), np.uint64(high)):
+        slot += edges[index] <= x
     if math.isfinite(x):
-        slot = np.searchsorted(edges, x, side="right")
-        sums[0, slot] += 1
-        sums[1, slot] += 1 / x if x > 1e-300 else 0.0
+        tallies[stretch, 0, slot] += 1
+        tallies[stretch, 1, slot] += 1 / x if x > 1e-300 else 0.0
