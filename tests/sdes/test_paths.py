@@ -154,6 +154,20 @@ def test_an_sde_that_does_not_reflect_may_live_below_0(seed):
         assert_within_errors(found.population_density, found.population_error, expected, 32)
 
 
+@pytest.mark.parametrize("count", [2, 64, 65, 1000])
+def test_the_histogram_counts_the_sizes_that_it_looks_at(count):
+    edges, method = np.geomspace(0.3, 3, count), cf.EulerMaruyama(dt=1 / 256, sample_every=16)
+    times = np.arange(1, 17) / 16
+    paths = cf.simulate_sde(LOGISTIC, 1, 500, method=method, save_at=times, bins=edges, seed=1)
+    expected = np.histogram(paths.sizes, np.r_[0, edges, np.inf])[0]
+    assert np.array_equal(paths.tallies[:, 0].sum(axis=0), expected)
+
+
+def test_own_functions_may_allocate():
+    sde = cf.SDE(lambda x: np.array([x, 1.0, 2.0])[1:].sum(), lambda x: 0.0)
+    assert cf.simulate_sde(sde, 1).sizes == pytest.approx(4)
+
+
 def test_a_lattice_too_wide_for_the_start_is_warned_of():
     with pytest.warns(cf.DistortionWarning, match="lower h"):
         cf.LatticeWalk(h=0.5).distribution(LOGISTIC, [0.1], initial=0.01)
@@ -191,6 +205,15 @@ def test_gillespie_agrees_with_the_master_equation_and_the_equilibrium(seed):
     assert_within_errors(
         found.population_density / 2, found.population_error / 2, [u[0], u[1] + u[2]], 32
     )
+
+
+@pytest.mark.parametrize("chance", [3e-4, 1.3e-3])
+def test_the_walk_takes_a_rare_step_as_often_as_it_should(chance, seed):
+    # These chances are near 1/1024, so the direction rests on more than its first random digit.
+    sde, walk = cf.SDE(lambda x: -1.0, lambda x: (2 * chance) ** 0.5), cf.LatticeWalk(h=1)
+    paths = cf.simulate_sde(sde, 1e5 / chance, 32, method=walk, bins=[1.5, 2.5, 3.5], seed=seed)
+    time = paths.tallies[:, 0]
+    assert_mean(time[:, 2] / time[:, 1], chance / (1 + chance))
 
 
 @pytest.mark.parametrize(
