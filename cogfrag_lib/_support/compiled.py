@@ -13,10 +13,12 @@ from numba.extending import register_jitable
 _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
 # Numba's own key misses a change to a function that a kernel in another file calls.
 _VERSION = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
+_PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Left unset, fastmath would be that of the first caller.
+    options = {"fastmath": False, "no_cfunc_wrapper": True} | _PLAIN | options
     function.__qualname__ += f"_{_VERSION}"  # which names the files in the cache
     try:
         compiled = numba.njit(cache=True, **options)(function)
@@ -48,22 +50,21 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
     return _compile(function, fastmath={"reassoc"})
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, for a small function in a hot loop."""
-    return _compile(function, inline="always")
-
-
-def hot_loop(function: Callable[..., Any]) -> Any:
+def hot_loop(function: Callable[..., Any], cached: bool = True) -> Any:
     """Like `kernel`, for a loop that hands tuples of arrays to small functions.
 
     Counting references to those arrays would cost more than the work. Without the counts, the
     loop and all that it calls cannot allocate.
     """
-    return _compile(function, _nrt=False)
+    options: dict[str, Any] = {"_nrt": False}
+    return _compile(function, **options) if cached else numba.njit(**_PLAIN, **options)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Like `hot_loop`, for a function that only compiled code calls. It compiles sooner."""
+    """Like `hot_loop`, for a function that only compiled code calls.
+
+    It stays a plain function, which Numba's cache knows by its name in every process.
+    """
     return register_jitable(error_model="numpy", _nrt=False)(function)
 
 

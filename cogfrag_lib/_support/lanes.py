@@ -51,9 +51,47 @@ def draw_numbers(lanes: Lanes, numbers: Floats) -> None:
         numbers[0, lane] = minus_log(1 - numbers[0, lane])
 
 
+@subroutine
+def draw_log_normals(lanes: Lanes, sigma: float, factors: Floats, number: int) -> None:
+    """At least `number` of exp(σZ), by Box and Muller's method. Leave room for 2 LANES more."""
+    for start in range(0, number, 2 * LANES):
+        pairs = factors[start:]
+        for lane in range(LANES):
+            pairs[lane] = sigma * math.sqrt(2 * minus_log(1 - uniform(lanes, lane)))
+        for lane in range(LANES):
+            sine, cosine = _on_circle(uniform(lanes, lane))
+            pairs[lane], pairs[lane + LANES] = pairs[lane] * sine, pairs[lane] * cosine
+        for lane in range(2 * LANES):
+            pairs[lane] = _exp(pairs[lane])
+
+
+# The functions of `math` take one number at a time. These series are good to about 1e-14.
+
+
+@helper
+def _on_circle(u: float) -> tuple[float, float]:
+    """The sine and the cosine of 2π(u − 1/2), from those of a quarter of it."""
+    angle, series = math.pi / 2 * (u - 0.5), 1.0
+    for k in range(7, 0, -1):
+        series = 1 - angle * angle * (1 / (2 * k * (2 * k + 1))) * series
+    sine = angle * series
+    sine, cosine = 2 * sine * math.sqrt(1 - sine * sine), 1 - 2 * sine * sine
+    return 2 * sine * cosine, 1 - 2 * sine * sine
+
+
+@helper
+def _exp(x: float) -> float:
+    """For |x| < 700."""
+    octave = np.int32(x * (1 / math.log(2)) + 1023.5)
+    rest, series = x - (octave - 1023.0) * math.log(2), 1.0
+    for k in range(11, 0, -1):
+        series = 1 + rest * (1 / k) * series
+    return series * np.int64(np.int64(octave) << 52).view(np.float64)
+
+
 @helper
 def minus_log(x: float) -> float:
-    """−log x for 0 < x ≤ 1, by arithmetic alone, since math.log would take one x at a time."""
+    """−log x for 1e-300 < x ≤ 1."""
     bits = np.float64(x).view(np.int64)
     octave = (bits - _HALF_ROOT) >> 52
     rest = np.int64(bits - (octave << 52)).view(np.float64)  # from √½ to √2

@@ -6,17 +6,15 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from .._support import validate
+from .._support.compiled import helper
 from .._support.functions import on_arrays
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
 
 Parameters = tuple[float, float, float]
-# It stays a plain function, which Numba's cache knows by its name in every process.
-compilable = register_jitable(error_model="numpy")
 
 
 @dataclass(frozen=True)
@@ -148,36 +146,36 @@ def _built_in(drift: Any, noise: Any, *parameters: Any) -> SDE:
     return SDE(Formula(drift, parameters), Formula(noise, parameters))
 
 
-@compilable
+@helper
 def niwa_drift(x: Any, parameters: Parameters) -> Any:
     p, mean, _ = parameters
     return p / 2 * (mean - x)
 
 
-@compilable
+@helper
 def niwa_noise(x: Any, parameters: Parameters) -> Any:
     p, mean, gamma = parameters
     return mean * math.sqrt(p / gamma) * np.exp(x * (0.5 / mean))
 
 
-@compilable
+@helper
 def logistic_drift(x: Any, parameters: Parameters) -> Any:
     r, k, _ = parameters
     return x * (r - r / k * x)
 
 
-@compilable
+@helper
 def logistic_noise(x: Any, parameters: Parameters) -> Any:
     return math.sqrt(2) * parameters[2] * x
 
 
-@compilable
+@helper
 def second_order_drift(x: Any, parameters: Parameters) -> Any:
     p, q, mass = parameters
     return q * mass - p / 6 * x
 
 
-@compilable
+@helper
 def second_order_noise(x: Any, parameters: Parameters) -> Any:
     p, q, mass = parameters
     return np.sqrt(6 * (q * mass) ** 2 / p + p / 12 * x * x)

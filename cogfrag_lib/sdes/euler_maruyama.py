@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal
 
-import numba
 import numpy as np
 
 from .._support import validate
-from .._support.compiled import hot_loop, inlined
+from .._support.compiled import helper, hot_loop
 from .._support.errors import warn_user
 from .._support.running import progress, thread_map, uninterrupted
 from .._support.streams import spawn_generators
@@ -196,15 +195,12 @@ def _loop_for(step: Step, built_in: bool) -> Any:
                     for k in range(own.size):
                         _tally(tallies, stretch, edges, size(own[k], parameters))
 
-    if not built_in:
-        as_hot_loop: Any = {"nogil": True, "error_model": "numpy", "_nrt": False}
-        return numba.njit(**as_hot_loop)(advance)
     # Loops from the cache that shared a name could be linked to one another's code.
     advance.__qualname__ = "_".join(str(getattr(part, "__name__", part)) for part in step)
-    return hot_loop(advance)
+    return hot_loop(advance, cached=built_in)
 
 
-@inlined
+@helper
 def _bridge(
     rng: np.random.Generator, w: float, t: float, later: float, end: float, dt: float
 ) -> float:
@@ -213,7 +209,7 @@ def _bridge(
     return w + reach * (end - w) + math.sqrt(reach * (1 - later) * dt) * rng.standard_normal()
 
 
-@inlined
+@helper
 def _tally(tallies: Floats, stretch: int, edges: Floats, x: float) -> None:
     low, high = 0, edges.size
     while high - low > _EDGES_COUNTED:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from .._support.compiled import helper
+from .._support.lanes import minus_log
 from .._support.native import NativeFunction, native_function
 from .._support.validate import Floats
 from .equations import (
     SDE,
     Formula,
     Parameters,
-    compilable,
     niwa_sde_parameters,
     unchecked_coefficients,
 )
@@ -107,7 +108,7 @@ def share_too_rough(sde: SDE, variable: Variable, sizes: Floats, dt: float) -> f
     return float(np.mean(rough & (reach > 1e-9 * abs(sizes) * (not in_logs))))
 
 
-@compilable
+@helper
 def stepped(parts: Any, state: float, dw: Pair, dt: float, parameters: Any) -> float:
     drift, noise, move, size, mirrored = parts
     x = size(state, parameters)
@@ -120,19 +121,19 @@ def _ignoring_parameters(function: Any) -> Any:
     return register_jitable(_nrt=True)(lambda x, _: function(x))  # it may allocate
 
 
-@compilable
+@helper
 def _size_move(state: float, at: Coefficients, dw: Pair, dt: float) -> float:
     _, drift, noise = at
     return (state + drift * dt) + noise * dw[0]
 
 
-@compilable
+@helper
 def _log_move(y: float, at: Coefficients, dw: Pair, dt: float) -> float:
     x, drift, noise = at
     return y + (drift / x - (noise / x) ** 2 / 2) * dt + noise / x * dw[0]
 
 
-@compilable
+@helper
 def _log_move_where_gentle(state: float, at: Coefficients, dw: Pair, dt: float) -> float:
     """Close to 0, log X would move without bound in a step, and X takes it instead."""
     x, drift, noise = at
@@ -145,53 +146,53 @@ def _log_move_where_gentle(state: float, at: Coefficients, dw: Pair, dt: float) 
 # (p̃/4)(X/x̄ − 1) Z + s²/(2Z). The last term is what the radius of a planar diffusion gains.
 
 
-@compilable
+@helper
 def _radial_growth(x: float, parameters: Parameters) -> float:
     p, mean, _ = parameters
     return p / (4 * mean) * (x - mean)
 
 
-@compilable
+@helper
 def _radial_noise(_: float, parameters: Parameters) -> float:
     p, _, gamma = parameters
     return math.sqrt(p / gamma) / 2
 
 
-@compilable
+@helper
 def _stay_put_move(z: float, at: Coefficients, dw: Pair, dt: float) -> float:
     _, growth, noise = at
     y = abs(1 - (z + (growth * z + noise**2 / (2 * z)) * dt - noise * dw[0]))
     return 1 - y if y < 1 else z
 
 
-@compilable
+@helper
 def _planar_move(z: float, at: Coefficients, dw: Pair, dt: float) -> float:
     _, growth, noise = at
     radius = math.sqrt((z + growth * z * dt + noise * dw[0]) ** 2 + (noise * dw[1]) ** 2)
     return min(radius, 2 - radius)
 
 
-@compilable
+@helper
 def _itself(x: float, _: Any) -> float:
     return x
 
 
-@compilable
+@helper
 def _positive_part(state: float, _: Any) -> float:
     return 0.0 if state < 0 else state
 
 
-@compilable
+@helper
 def _above_zero(state: float, _: Any) -> float:
     return 1e-304 if state < 1e-304 else state
 
 
-@compilable
+@helper
 def _from_log(y: float, _: Any) -> float:
     # A path on its way to 0 must not reach it by underflow.
     return math.exp(-700.0 if y < -700 else y)
 
 
-@compilable
+@helper
 def _from_radius(z: float, parameters: Any) -> float:
-    return -2 * parameters[0][1] * math.log(z)
+    return 2 * parameters[0][1] * minus_log(z) if z > 1e-300 else math.inf

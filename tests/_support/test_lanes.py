@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cogfrag_lib._support.lanes import LANES, draw_numbers, minus_log, new_lanes
+from cogfrag_lib._support.lanes import LANES, draw_log_normals, draw_numbers, minus_log, new_lanes
 from tests.statistical import assert_drawn_from, assert_mean
 
 draw = numba.njit(lambda lanes, numbers: draw_numbers(lanes, numbers))
@@ -30,6 +30,18 @@ def test_the_first_row_is_exponential_and_the_lanes_are_independent(seed):
         draw(lanes, each)
     assert_drawn_from(numbers[:, 0].ravel(), stats.expon.cdf)
     assert_mean(((numbers[:, 1].mean(axis=1) - 0.5) ** 2), 1 / (12 * LANES))
+
+
+@pytest.mark.parametrize("sigma", [0.1, 5.0, 20.0])
+def test_log_normal_numbers_against_numpys_functions(sigma, seed):
+    lanes, factors = new_lanes(np.random.default_rng(seed)), np.zeros((200, 2, LANES))
+    numbers = np.zeros((401, LANES))
+    draw(lanes.copy(), numbers)  # uniform, but for its first row
+    numba.njit(lambda *a: draw_log_normals(*a))(lanes, sigma, factors.ravel(), factors.size)
+    radius, angle = np.sqrt(-2 * np.log1p(-numbers[2:400:2])), 2 * np.pi * (numbers[3::2] - 0.5)
+    normals = np.stack([radius * np.sin(angle), radius * np.cos(angle)], axis=1)
+    assert factors[1:] == pytest.approx(np.exp(sigma * normals), rel=1e-11, abs=0)
+    assert_drawn_from(np.log(factors.ravel()) / sigma, stats.norm.cdf)
 
 
 @given(st.floats(2.0**-52, 1))

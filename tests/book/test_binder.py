@@ -46,7 +46,7 @@ def test_the_warm_up_reaches_every_kernel_that_python_calls():
             marks = {ast.unparse(mark) for mark in getattr(top, "decorator_list", [])}
             if marks & {"kernel", "summing_kernel", "hot_loop"}:
                 kernels.add(top.name)
-            elif not marks & {"inlined", "helper", "subroutine"}:
+            elif not marks & {"helper", "subroutine"}:
                 called |= {getattr(n, "id", getattr(n, "attr", None)) for n in ast.walk(top)}
     command = [sys.executable, "-c", LOADED_BY_THE_WARM_UP]
     loaded = subprocess.check_output(command, cwd=ROOT, text=True).split()

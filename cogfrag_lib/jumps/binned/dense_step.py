@@ -1,11 +1,11 @@
 """A step with random rates that draws every factor that some individual could meet."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.compiled import subroutine
+from ..._support.lanes import LANES, Lanes, draw_log_normals, minus_log, uniform
 from ..._support.validate import Floats, Ints
 from ..buckets import Indices, signed
 from .bounds import Population, first_above
@@ -27,12 +27,17 @@ def new_scratch(tables: Tables) -> Scratch:
     bins, moves = tables.merge.shape
     pairs = min(moves * (moves + 1) // 2, (tables.limit + 1) ** 2 // 4)
     indices = (np.empty(moves, np.uint32), np.empty(moves, np.int64))
-    return Scratch(*indices, np.empty(pairs), np.empty(bins), np.empty(moves + bins))
+    return Scratch(
+        *indices,
+        np.empty(pairs + 2 * LANES),
+        np.empty(4 * bins + 2 * LANES),
+        np.empty(moves + bins),
+    )
 
 
 @subroutine
 def dense_step(
-    rng: np.random.Generator,
+    lanes: Lanes,
     dt: float,
     sigma: float,
     tables: Tables,
@@ -42,27 +47,31 @@ def dense_step(
 ) -> int:
     """List the moves of one step, and return their number."""
     (start, fill, _), (active, _, _, _, running) = population.buckets, scratch
-    found, moved = _draw_merging(rng, sigma, tables.limit, population, scratch), 0
+    found, moved = _draw_merging(lanes, sigma, tables.limit, population, scratch), 0
+    supply = used = 4 * fill.size  # of the factors for splits
     for i in range(found):
         source = signed(active[i])
         if source >= fill.size or fill[source] == 0:
             continue
-        _fill(rng, sigma, scratch.splitting, source // 2 + 1)
-        end = _sum_rates(tables, population.partners, scratch, i, found)
+        if used + source // 2 >= supply:
+            draw_log_normals(lanes, sigma, scratch.splitting, supply)
+            used = 0
+        end = _sum_rates(tables, population.partners, scratch, used, i, found)
+        used += source // 2 + 1
         left, rate = signed(fill[source]), running[end - 1]
-        hazard = rng.standard_exponential()
+        hazard = minus_log(1 - uniform(lanes, 0))
         while hazard < left * rate * dt:
             left -= min(int(hazard / (rate * dt)), left - 1) + 1
-            k = first_above(running, 0, end, rng.random() * rate)
+            k = first_above(running, 0, end, uniform(lanes, 1) * rate)
             moves.slots[moved] = start[source] + left
             moves.targets[moved] = k if k <= source else source + active[k - source - 1]
-            moved, hazard = moved + 1, rng.standard_exponential()
+            moved, hazard = moved + 1, minus_log(1 - uniform(lanes, 0))
     return moved
 
 
 @subroutine
 def _draw_merging(
-    rng: np.random.Generator, sigma: float, limit: int, population: Population, scratch: Scratch
+    lanes: Lanes, sigma: float, limit: int, population: Population, scratch: Scratch
 ) -> int:
     """List the bins that hold individuals or offer partners, and draw a factor for each pair."""
     partners, fill, active, found = population.partners, population.buckets.fill, scratch.active, 0
@@ -76,17 +85,19 @@ def _draw_merging(
             reach -= 1
         scratch.rows[i] = pairs - i
         pairs += max(reach - i, 0)
-    _fill(rng, sigma, scratch.merging, pairs)
+    draw_log_normals(lanes, sigma, scratch.merging, pairs)
     return found
 
 
 @subroutine
-def _sum_rates(tables: Tables, partners: Floats, scratch: Scratch, i: int, found: int) -> int:
+def _sum_rates(
+    tables: Tables, partners: Floats, scratch: Scratch, used: int, i: int, found: int
+) -> int:
     """The running sums of the rates from active[i], splits first. Return their number."""
     active, rows, merging, splitting, running = scratch
     source, rate, below = signed(active[i]), 0.0, 0.0
     for k in range(source + 1):
-        rate += (tables.split[source, k] - below) * splitting[np.uint64(min(k, source - k))]
+        rate += (tables.split[source, k] - below) * splitting[np.uint64(used + min(k, source - k))]
         running[k], below = rate, tables.split[source, k]
     for j in range(found):
         m = active[j]
@@ -96,11 +107,3 @@ def _sum_rates(tables: Tables, partners: Floats, scratch: Scratch, i: int, found
         rate += tables.merge[source, m] * partners[m] * factor
         running[source + 1 + j] = rate
     return source + 1 + found
-
-
-@subroutine
-def _fill(rng: np.random.Generator, sigma: float, factors: Floats, number: int) -> None:
-    for i in range(number):
-        factors[i] = sigma * rng.standard_normal()
-    for i in range(number):
-        factors[i] = math.exp(factors[i])

@@ -24,8 +24,9 @@ class Gauge:
 
     def __init__(self, steps: int, n: int, dt: float, sigma: float) -> None:
         """`sigma` is that of any noise that lasts one step, which makes a reading costly."""
-        # Few individuals need many readings.
-        self.sigma, readings = sigma, _READINGS if sigma else max(_READINGS // 2, 4000 // n)
+        # Few individuals need many readings, and many need few.
+        self.sigma, readings = sigma, _READINGS * (1 if sigma else max(1, 200 // n))
+        readings //= 2 if n >= 5000 and not sigma else 1
         spaced = {max(1, steps - steps * k // (2 * readings - 2)) for k in range(readings)}
         self.schedule, self.dt, self.sums = sorted(spaced, reverse=True), dt, np.zeros(6)
 

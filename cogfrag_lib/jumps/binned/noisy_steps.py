@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._support.compiled import helper, hot_loop, subroutine
+from ..._support.lanes import Lanes
 from ..._support.validate import Floats, Ints
 from ..buckets import Indices, signed
 from ..process import Log
@@ -29,7 +30,7 @@ from .tables import MERGE, SPLIT, Tables, split_rate
 _BOOST = 1.39
 # A factor serves two targets, and is drawn outright if either expects more arrivals than this.
 _BUSY = 0.25
-_FACTORS_PER_PROPOSAL = 25.0  # that cost the same time
+_FACTORS_PER_PROPOSAL = 80.0  # that cost the same time
 
 
 class Noise(NamedTuple):
@@ -49,9 +50,10 @@ class Noise(NamedTuple):
     reached: NDArray[np.bool_]
     ends: Floats
     scratch: Scratch
+    lanes: Lanes
 
 
-def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
+def new_noise(sigma: float, tables: Tables, population: Population, lanes: Lanes) -> Noise:
     (bins, moves), places = tables.merge.shape, population.buckets.members.size
     return Noise(
         sigma,
@@ -63,6 +65,7 @@ def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
         reached=np.zeros(bins + 1, bool),
         ends=np.zeros(bins),
         scratch=new_scratch(tables),
+        lanes=lanes,
     )
 
 
@@ -90,7 +93,9 @@ def run_noisy_steps(
             expected, busiest, factors = _expect(fill, bounds.total, mean_dt, noise.ends)
 
         if expected * noise.factors_per_proposal > factors:
-            moved = dense_step(rng, dt, noise.sigma, tables, population, moves, noise.scratch)
+            moved = dense_step(
+                noise.lanes, dt, noise.sigma, tables, population, moves, noise.scratch
+            )
             work += 4 * factors
         else:
             hazard = rng.standard_exponential()

@@ -78,7 +78,7 @@ class BinnedProcess(Process):
         mass_each = self.model.mass / self.bins.size
         self.population = Population(self.bins, buckets, partners.copy(), fixed, mass_each, self.h)
         if self.noise_steps == 1:
-            self.noise = new_noise(self.model.sigma, self.plain, self.population)
+            self.noise = new_noise(self.model.sigma, self.plain, self.population, self.lanes)
         self.arrivals, self.outgrown = new_batch(bins), False
 
     def _hold_noise(self) -> None:
@@ -89,5 +89,5 @@ class BinnedProcess(Process):
         if self.tables is self.plain:
             if (missing := self.plain.merge.shape[1] - self.factors.shape[1]) > 0:
                 self.factors = np.pad(self.factors, [(0, 0), (0, missing), (0, missing)])
-            self.tables = with_factors(self.plain, self.factors, self.model.sigma, self.rng)
+            self.tables = with_factors(self.plain, self.factors, self.model.sigma, self.lanes)
             self.bounds = new_bounds(self.tables)

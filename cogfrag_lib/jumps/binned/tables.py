@@ -1,6 +1,5 @@
 """The rates of section 3.1 between bin centres b_l = (l + 1/2) h."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._support import validate
 from ..._support.compiled import helper, kernel
 from ..._support.functions import on_arrays
-from ..._support.running import uninterrupted
+from ..._support.lanes import LANES, Lanes, draw_log_normals
 from ..._support.validate import Floats, Ints
 from ...models import Model, as_power, checked_rate, unchecked_rate
 from ...theory.size_law import SizeLaw, upper_limit
@@ -139,30 +138,37 @@ def _sum_and_bound(tables: Tables) -> None:
             tables.ceilings[block, source] = np.int64(largest).view(np.float64)
 
 
-def with_factors(plain: Tables, factors: Floats, sigma: float, rng: np.random.Generator) -> Tables:
+def with_factors(plain: Tables, factors: Floats, sigma: float, lanes: Lanes) -> Tables:
     """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
-    merge, split = np.zeros_like(plain.merge), np.zeros_like(plain.split)
-    uninterrupted(_multiply, rng, sigma, factors, plain, merge, split)
+    merge, split = np.zeros(plain.merge.shape), np.empty(plain.split.shape)
+    _multiply(lanes, sigma, factors, plain, merge, split)
     return _finished(merge, split, plain.limit, even=False)
 
 
 @kernel
 def _multiply(
-    rng: np.random.Generator,
+    lanes: Lanes,
     sigma: float,
     factors: Floats,
     plain: Tables,
     merge: Floats,
     split: Floats,
 ) -> None:
-    def factor(kind: int, i: int, j: int) -> float:
-        low, high = min(i, j), max(i, j)
-        if factors[kind, low, high] == 0:
-            factors[kind, low, high] = math.exp(sigma * rng.standard_normal())
-        return factors[kind, low, high]
-
-    for source in range(len(merge)):
-        for m in range(1, min(merge.shape[1], plain.limit - source)):
-            merge[source, m] = plain.merge[source, m] * factor(MERGE, source, m)
-        for k in range(source + 1):
-            split[source, k] = split_rate(plain, source, k) * factor(SPLIT, k, source - k)
+    bins, moves = merge.shape
+    fresh, used = np.empty(4 * moves + 2 * LANES), 4 * moves
+    for kind in (MERGE, SPLIT):
+        for low in range(min(bins, (plain.limit + 1) // 2)):
+            if used > 3 * moves:
+                draw_log_normals(lanes, sigma, fresh, 4 * moves)
+                used = 0
+            for high in range(low, min(moves, plain.limit - low) if kind == MERGE else bins - low):
+                if factors[kind, low, high] == 0:
+                    factors[kind, low, high] = fresh[np.uint64(used)]
+                factor, used = factors[kind, low, high], used + 1
+                if kind == SPLIT:
+                    split[low + high, low] = split_rate(plain, low + high, low) * factor
+                    split[low + high, high] = split_rate(plain, low + high, high) * factor
+                else:
+                    merge[low, high] = plain.merge[low, high] * factor
+                    if high < bins:
+                        merge[high, low] = plain.merge[high, low] * factor
