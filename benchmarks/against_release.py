@@ -50,7 +50,10 @@ def release():
 
 def run(script, tree, **settings):
     """What it prints, with the library of that tree, and the seconds that the process took."""
-    began, environment = time.perf_counter(), os.environ | {"MPLBACKEND": "agg"} | settings
+    began, environment = (
+        time.perf_counter(),
+        os.environ | {"MPLBACKEND": "agg", "TQDM_DISABLE": "1"} | settings,
+    )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tree, env=environment)
     return printed, time.perf_counter() - began
 

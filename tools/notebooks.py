@@ -62,6 +62,7 @@ def main() -> None:
         *sorted(ROOT.glob("chapters/appendix/*.ipynb")),
     ]
     paper, timings = arguments.action == "paper", []
+    os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would store no figures
     os.environ["COGFRAG_PAPER_SETTINGS"] = str(int(paper))
     for path in arguments.notebooks or everything:
         if arguments.action == "publish":

@@ -51,7 +51,9 @@ def test_outputs_hold_no_error_progress_bar_or_local_path(path):
 def test_every_figure_has_a_caption_alt_text_and_a_check(path):
     unchecked = None
     for cell in code_cells(path):
-        if any("image/png" in output.get("data", {}) for output in cell["outputs"]):
+        drawn = any("image/png" in output.get("data", {}) for output in cell["outputs"])
+        assert drawn == ("figure" in cell["metadata"].get("mystnb", {}))
+        if drawn:
             assert unchecked is None
             options = cell["metadata"]["mystnb"]
             assert options["figure"]["caption"] and options["image"]["alt"]
