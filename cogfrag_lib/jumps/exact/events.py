@@ -56,7 +56,7 @@ def run_events(
             if used == 0:
                 t = t_end
                 break
-            patience, mean_wait, left = used, 1 / total, 0
+            patience, mean_wait, left = used, 1 / (total * rates.speed), 0
         if left == 0:
             draw_numbers(lanes, numbers)
             draw_ahead(numbers, cells, used, classes, places, ahead)

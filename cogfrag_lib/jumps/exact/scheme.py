@@ -87,7 +87,7 @@ class EventProcess(Process):
 
         bounds, edges = self.rates.bounds, self.rates.background.edges
         partners = edges[:-1] if edges.size else self.majorants.model.mass / sizes.size
-        weights = self.rates.speed * np.c_[bounds.merge * partners, bounds.split_sums[:, -1]]
+        weights = np.c_[bounds.merge * partners, bounds.split_sums[:, -1]]
         table = np.zeros(weights.size + 1, CELL), np.zeros(LANES, PROPOSAL), np.zeros((4, LANES))
         self.population = events.Population(self.grading, classes, places, weights, *table)
 
