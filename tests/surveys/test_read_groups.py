@@ -184,6 +184,11 @@ def test_the_size_limit_holds_for_packed_files_too(pack, monkeypatch, tmp_path):
         cf.read_groups(path)
 
 
+def test_bz2_at_every_level():
+    for level in range(1, 10):
+        assert read(bz2.compress(CLEAN.encode(), level)) == [12, 3, 1200]
+
+
 def test_a_gzip_file_cannot_hide_its_size_in_several_parts(monkeypatch):
     monkeypatch.setattr(files, "MOST_BYTES", 100_000)
     with pytest.raises(ValueError, match="more than the limit"):

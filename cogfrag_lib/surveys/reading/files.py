@@ -18,7 +18,8 @@ from .text import text_sheet
 from .workbooks import workbook_sheets
 
 MOST_BYTES = 1_000_000_000
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_PACKED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _BROKEN = (zipfile.BadZipFile, gzip.BadGzipFile, lzma.LZMAError, zlib.error, EOFError)
 
 
@@ -33,9 +34,9 @@ def open_sheets(
     with contextlib.ExitStack() as stack:
         file: IO[bytes]
         if isinstance(source, str | os.PathLike):
-            source = file = stack.enter_context(Path(source).expanduser().open("rb"))
+            file = stack.enter_context(Path(source).expanduser().open("rb"))
             if not file.seekable():
-                file = _copy(source, stack)
+                file = _copy(file, stack)
         elif hasattr(source, "read"):
             if isinstance(source.read(0), str):
                 text_options["encoding"] = "utf-8"
