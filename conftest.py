@@ -8,6 +8,9 @@ from hypothesis import settings
 
 import cogfrag_lib as cf
 
+# The kernels of nbval inherit this, so a check that fails or is skipped fails its cell.
+os.environ["COGFRAG_CHECKS"] = "all"
+
 plt.switch_backend("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

@@ -132,14 +132,19 @@ def verify(*checks: Check | Iterable[Check]) -> None:
     check  measured  expected  std. error  tolerance  allowed  verdict
     E[X]      6.050     6.000        0.06          -     0.24     pass
     """
-    rows = [row for item in checks for row in ([item] if isinstance(item, Check) else item)]
+    rows = rows_of(checks)
+    print(rows)
+    if failed := Checks(row for row in rows if not row.passed):
+        raise AssertionError(f"{len(failed)} of {len(rows)} checks failed:\n{failed}")
+
+
+def rows_of(checks: Iterable[Check | Iterable[Check]]) -> Checks:
+    rows = Checks(row for item in checks for row in ([item] if isinstance(item, Check) else item))
     if not rows:
         raise ValueError("checks must hold at least one Check, but is empty")
     for row in rows:
         validate.instance("each check", row, Check, 'cf.Check("E[X]", 6.05, 6, tolerance=0.1)')
-    print(_table(rows))
-    if failed := [row for row in rows if not row.passed]:
-        raise AssertionError(f"{len(failed)} of {len(rows)} checks failed:\n{_table(failed)}")
+    return rows
 
 
 def _table(checks: list[Check]) -> str:

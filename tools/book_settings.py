@@ -10,7 +10,7 @@ from typing import Any
 
 from docutils import nodes
 
-# `notebooks.py publish` fills in the address, and the workflow pushes the result to this branch.
+# The workflow pushes the plain copies of `launch_copies.py` to this branch.
 LAUNCH_BRANCH = "launch"
 
 
@@ -22,6 +22,7 @@ def repository() -> str:
 
 
 def configure(app: Any, config: Any) -> None:
+    os.environ["COGFRAG_CHECKS"] = "all"  # a check that fails or is skipped stops the build
     config.nb_execution_mode = os.environ.get("BOOK_EXECUTE", config.nb_execution_mode)
     buttons = {
         "notebook_interface": "jupyterlab",
