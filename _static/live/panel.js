@@ -1,21 +1,21 @@
 // The controls, the clock and the text of the panel in tools/live_panel.html.
 
 /** @param {Settings} settings */
-function libraryCall({ family, p, q, alpha, beta, dt, T }) {
+function libraryCall({ family, p, q, alpha, beta, dt, L, T }) {
   return `import cogfrag_lib as cf
 
 model = cf.${family}(p=${p}, q=${q}, alpha=${alpha}, beta=${beta})
-method = cf.Binned(h=${SCHEME.h}, dt=${dt}, L=${SCHEME.L})
+method = cf.Binned(h=${SCHEME.h}, dt=${dt}, L=${L})
 run = cf.simulate(model, t_end=${T}, n=${SCHEME.animals}, method=method, seed=1)
 print(run)`;
 }
 
-/** @param {Law | null} law */
-function describeLaw(law) {
+/** @param {Law | null} law @param {number} L */
+function describeLaw(law, L) {
   if (!law) return "We know no exact law for these rates, so none is drawn.";
-  const beyond = 1 - law.cdf(SCHEME.L);
+  const beyond = 1 - law.cdf(L);
   return `Dashed: ${law.name}, with E[X] = ${law.mean.toFixed(2)}. It has no cut-off, and puts
-    ${beyond < 0.001 ? "under 0.1 %" : percent(beyond)} of the animals beyond L = ${SCHEME.L}.`;
+    ${beyond < 0.001 ? "under 0.1 %" : percent(beyond)} of the animals beyond L = ${L}.`;
 }
 
 class LivePanel {
@@ -95,7 +95,7 @@ class LivePanel {
       slider.nextElementSibling?.replaceChildren(`${value}`);
     }
     const run = new LiveRun(settings, this.seed);
-    this.part("law").textContent = describeLaw(run.law);
+    this.part("law").textContent = describeLaw(run.law, settings.L);
     this.part("call pre").textContent = libraryCall(settings);
     this.progress = 0;
     return run;

@@ -8,10 +8,11 @@
  * @property {number} alpha
  * @property {number} beta
  * @property {number} dt
+ * @property {number} L
  * @property {number} T
  */
 
-const SCHEME = { h: 0.05, L: 30, bins: 600, animals: 10000 };
+const SCHEME = { h: 0.05, widestStart: 30, animals: 10000 };
 
 /** The power of s + r in the rate b. @param {Settings} settings */
 function splitExponent({ family, beta }) {
@@ -33,14 +34,16 @@ function uniformNumbers(seed) {
 }
 
 class BinnedProcess {
-  /** Start from the uniform law on (0, L). @param {Settings} settings @param {number} seed */
+  /** Start as cf.simulate does by default. @param {Settings} settings @param {number} seed */
   constructor(settings, seed) {
-    const { h, bins, animals } = SCHEME;
+    const { h, widestStart, animals } = SCHEME;
+    const bins = Math.round(settings.L / h);
+    const startBins = Math.min(bins, widestStart / h);
     this.dt = settings.dt;
     this.steps = 0;
     this.jumps = 0;
     this.random = uniformNumbers(seed);
-    this.binOf = Int32Array.from({ length: animals }, () => this.random() * bins);
+    this.binOf = Int32Array.from({ length: animals }, () => this.random() * startBins);
     this.counts = new Int32Array(bins);
     for (const bin of this.binOf) this.counts[bin]++;
 
@@ -63,7 +66,8 @@ class BinnedProcess {
 
   /** m h is a bin edge, so ρ̂ there is the mean of the two bins that meet. Returns the sum. */
   estimatePartners() {
-    const { h, bins, animals } = SCHEME;
+    const { h, animals } = SCHEME;
+    const bins = this.counts.length;
     let sum = 0;
     for (let m = 1; m <= bins; m++) {
       const neighbours = this.counts[m - 1] + (m < bins ? this.counts[m] : 0);
@@ -84,7 +88,7 @@ class BinnedProcess {
   /** Each animal jumps at most once, among the partners at the start of the step. */
   step() {
     const { binOf, counts, chances, splitting, random, dt } = this;
-    const mergingBound = this.estimatePartners() * this.merging[SCHEME.bins - 1];
+    const mergingBound = this.estimatePartners() * this.merging[counts.length - 1];
     chances.fill(-1);
     for (let animal = 0; animal < binOf.length; animal++) {
       const source = binOf[animal];

@@ -25,7 +25,7 @@ class LiveRun {
     this.process = new BinnedProcess(settings, seed);
     this.lastStep = Math.round(settings.T / settings.dt);
     this.law = exactLaw(settings);
-    this.exactBars = this.law ? LiveRun.bars(this.law.cdf) : [];
+    this.exactBars = this.law ? this.bars(this.law.cdf) : [];
     this.path = /** @type {Points} */ ([]);
     this.means = /** @type {Points} */ ([]);
     this.warnings = "";
@@ -34,9 +34,9 @@ class LiveRun {
   }
 
   /** The mean of ρ over each bar. @param {(x: number) => number} cdf @returns {Points} */
-  static bars(cdf) {
+  bars(cdf) {
     const width = LIVE.barWidth;
-    const edges = Array.from({ length: SCHEME.L / width }, (_, bar) => bar * width);
+    const edges = Array.from({ length: this.settings.L / width }, (_, bar) => bar * width);
     return edges.map((x) => [x + width / 2, (cdf(x + width) - cdf(x)) / width]);
   }
 
@@ -72,20 +72,20 @@ class LiveRun {
     const shareBelow = (x) =>
       this.process.counts.subarray(0, Math.round(x / SCHEME.h)).reduce((a, b) => a + b, 0) /
       SCHEME.animals;
-    const bars = LiveRun.bars(shareBelow);
+    const bars = this.bars(shareBelow);
     const outline = staircase([
       [0, 0],
       .../** @type {Points} */ (bars.map(([x, y]) => [x - LIVE.barWidth / 2, y])),
-      [SCHEME.L, 0],
+      [settings.L, 0],
     ]);
     /** @param {Points} points */
     const highest = (points) => Math.max(...points.map(([, y]) => y));
     // The axis only grows, or it would flicker with the noise in the tallest bar.
     this.tallest = Math.max(this.tallest, highest([...bars, ...this.exactBars]));
-    drawChart(histogram, SCHEME.L, this.tallest, { bars: outline, exact: this.exactBars });
-    drawChart(path, settings.T, SCHEME.L, { found: staircase(this.path) });
+    drawChart(histogram, settings.L, this.tallest, { bars: outline, exact: this.exactBars });
+    drawChart(path, settings.T, settings.L, { found: staircase(this.path) });
     /** @type {Points} */
-    const exact = law && law.mean <= SCHEME.L ? [0, settings.T].map((t) => [t, law.mean]) : [];
+    const exact = law && law.mean <= settings.L ? [0, settings.T].map((t) => [t, law.mean]) : [];
     const top = Math.max(20, highest([...this.means, ...exact]));
     drawChart(mean, settings.T, top, { found: this.means, exact });
   }

@@ -13,14 +13,16 @@ from tests.statistical import assert_mean, assert_same_mean
 INDEX = "chapters/index.html"
 REPLICAS = 16
 SETTINGS = {
-    "niwa": ("niwa", 2, 2, 0, 0, 0.1, 20),
-    "aizenman-bak": ("aizenman_bak", 3, 0.7, 0, 0, 0.002, 0.2),
-    "unequal exponents": ("niwa", 1.5, 4, 0.4, 1.3, 0.01, 0.5),
-    "lost jumps": ("aizenman_bak", 2, 2, 3, 3, 0.005, 0.2),
-    "piled at L": ("niwa", 0.5, 10, 1, 0, 0.02, 1),
-    "lowest bin": ("niwa", 10, 0.1, 0, 0, 0.1, 5),
+    "niwa": ("niwa", 2, 2, 0, 0, 0.1, 30, 20),
+    "aizenman-bak": ("aizenman_bak", 3, 0.7, 0, 0, 0.002, 30, 0.2),
+    "unequal exponents": ("niwa", 1.5, 4, 0.4, 1.3, 0.01, 30, 0.5),
+    "lost jumps": ("aizenman_bak", 2, 2, 3, 3, 0.005, 30, 0.2),
+    "piled at L": ("niwa", 0.5, 10, 1, 0, 0.02, 30, 1),
+    "lowest bin": ("niwa", 10, 0.1, 0, 0, 0.1, 30, 5),
+    "low cut-off": ("niwa", 2, 2, 0, 0, 0.02, 10, 2),
+    "high cut-off": ("niwa", 1, 4, 0, 0, 0.05, 60, 5),
 }
-NAMES = ("family", "p", "q", "alpha", "beta", "dt", "T")
+NAMES = ("family", "p", "q", "alpha", "beta", "dt", "L", "T")
 MEASURE = """([settings, seeds]) => seeds.map((seed) => {
     const run = new LiveRun(settings, seed);
     while (!run.finished) run.advance(1);
@@ -132,18 +134,19 @@ def drawn(page, line):
     [("niwa", 3, 5, 0, 0), ("niwa", 1, 4, 0.5, 1.5), ("aizenman_bak", 5, 2, 1.2, 1.2)],
     ids=str,
 )
-def test_it_draws_the_librarys_equilibrium(rates, panel):
-    choose(panel, (*rates, 0.1, 0.2))
+@pytest.mark.parametrize("cutoff", [30, 40])
+def test_it_draws_the_librarys_equilibrium(rates, cutoff, panel):
+    choose(panel, (*rates, 0.1, cutoff, 0.2))
     finish(panel)
     law = cf.equilibrium(run_shown_call(panel)[0].model)
     x, density = drawn(panel, ".exact")
-    edges = np.linspace(0, 30, 61)
+    edges = np.linspace(0, cutoff, 2 * cutoff + 1)
     # Corners are rounded to a tenth of a pixel.
     assert x == pytest.approx(edges[:-1] + 0.25, abs=0.02)
     assert density == pytest.approx(np.diff(law.cdf(edges)) / 0.5, abs=2e-3 * density.max())
     text = panel.locator(".live-law").inner_text()
     assert f"E[X] = {law.mean():.2f}" in text
-    assert f"{max(0.1, 100 * (1 - law.cdf(30))):.1f} % of the animals beyond" in text
+    assert f"{max(0.1, 100 * (1 - law.cdf(cutoff))):.1f} % of the animals beyond" in text
 
     x, density = drawn(panel, ".bars")
     assert np.trapezoid(density, x) == pytest.approx(1, abs=0.01)
@@ -154,7 +157,7 @@ def test_it_draws_the_librarys_equilibrium(rates, panel):
     "rates", [("niwa", 2, 2, 1, 1), ("niwa", 2, 2, 1, 0), ("aizenman_bak", 2, 2, 0, 1)], ids=str
 )
 def test_it_draws_no_law_where_none_is_known(rates, panel):
-    choose(panel, (*rates, 0.1, 0.2))
+    choose(panel, (*rates, 0.1, 30, 0.2))
     assert "no exact law" in panel.locator(".live-law").inner_text()
     assert [line.get_attribute("points") for line in panel.locator(".exact").all()] == ["", ""]
 
@@ -167,9 +170,9 @@ def test_each_preset_runs_long_enough_to_show_its_finding(panel, seed):
         run, _ = run_shown_call(panel)
         asked = dict(pair.split("=") for pair in preset.get_attribute("data-preset").split("&"))
         family = getattr(cf, asked.pop("family"))
-        dt, t_end = float(asked.pop("dt")), float(asked.pop("T"))
+        dt, cutoff, t_end = (float(asked.pop(name)) for name in ("dt", "L", "T"))
         assert run.model == family(**{name: float(value) for name, value in asked.items()})
-        assert (run.method.dt, run.times[-1]) == (dt, t_end)
+        assert (run.method.dt, run.method.L, run.times[-1]) == (dt, cutoff, t_end)
         chain = cf.BinnedChain(run.model, run.method)
         means = [each.sizes.mean() for each in replicas_of(run, seed, n=2000)]
         assert_mean(means, chain.sizes @ chain.equilibrium())
@@ -199,10 +202,10 @@ def test_on_a_phone_it_runs_only_while_in_view(name, visit):
 def test_it_works_by_keyboard_even_during_its_longest_run(visit):
     with visit(INDEX, height=1400) as page:
         page.locator("[data-preset]").last.press("Enter")
-        for key in ["Tab", "Tab", "Tab", "ArrowRight", *["Tab"] * 4, "Home", "Tab", "End"]:
+        for key in [*["Tab"] * 3, "ArrowRight", *["Tab"] * 4, "Home", *["Tab", "End"] * 2]:
             page.keyboard.press(key)
         call = page.locator(".live-call pre").inner_text()
-        assert "q=2.1" in call and "dt=0.00001" in call and "t_end=50" in call
+        assert "q=2.1" in call and "dt=0.00001" in call and "L=100" in call and "t_end=50" in call
         assert page.locator("[aria-pressed=true]").count() == 0
         assert is_moving(page)
         page.locator(".live-play").press("Space")
