@@ -1,4 +1,4 @@
-PYTHON ?= $(shell command -v python3)
+PYTHON ?= $(or $(shell command -v python3),python3)
 
 # Notebooks start their kernel as plain `python`.
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
@@ -6,7 +6,11 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 export DENO_NO_UPDATE_CHECK := 1
 
-.PHONY: book lint test lab refresh paper bench package-test
+# The Pythons for which every pin in requirements.txt has a wheel. The workflow tests both ends.
+OLDEST := 3.11
+NEWEST := 3.14
+
+.PHONY: book lint test lab refresh paper vary bench package-test
 
 book: .venv/installed
 	.venv/bin/jupyter-book build . --all -W --keep-going -n
@@ -29,8 +33,8 @@ lab: .venv/installed
 	.venv/bin/python tools/lab_copies.py lab
 	.venv/bin/jupyter lab lab/index.ipynb $(if $(filter 0,$(shell id -u)),--allow-root)
 
-refresh paper: .venv/installed
-	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS)
+refresh paper vary: .venv/installed
+	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS) $(if $(PARAMETERS),--parameters "$(PARAMETERS)")
 
 package-test: .venv/installed
 	.venv/bin/python tools/check_package.py
@@ -40,6 +44,7 @@ bench: .venv/installed .venv-peers/installed
 	NUMBA_NUM_THREADS=1 $(if $(shell command -v taskset),taskset -c 0) .venv-peers/bin/python -m benchmarks peers
 
 .venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) tools/python_version.py $(OLDEST) $(NEWEST)
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet -r requirements.txt -e .
 	touch $@

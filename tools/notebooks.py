@@ -2,6 +2,7 @@
 
 refresh  executes them, stores their outputs and lists the slowest cells
 paper    does the same at the paper's full settings, into _build/paper
+vary     executes them with other parameters, each figure apart from the rest, into _build/varied
 publish  writes BOOK_REPOSITORY into the cell that installs the library on Colab
 """
 
@@ -14,13 +15,17 @@ from typing import Any
 import nbformat
 from book_settings import repository
 from nbclient import NotebookClient
+from rerun import OTHER_PARAMETERS, varied
 
 ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted(
+    path for path in ROOT.glob("chapters/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts
+)
 
 
-def execute(path: Path, target: Path) -> list[tuple[float, str, bool]]:
+def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, str, bool]]:
     """Return each cell's seconds, its name, and whether it draws a figure."""
-    notebook, timings, started = nbformat.read(path, 4), [], {}
+    timings, started = [], {}
 
     def start(cell: Any, cell_index: int) -> None:
         started[cell_index] = time.perf_counter()
@@ -33,10 +38,28 @@ def execute(path: Path, target: Path) -> list[tuple[float, str, bool]]:
 
     options = {"timeout": None, "record_timing": False, "coalesce_streams": True}
     client = NotebookClient(notebook, on_cell_execute=start, on_cell_executed=finish, **options)
-    client.execute(cwd=path.parent)
+    # Any backend but the kernel's own would store no figures.
+    inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    client.execute(cwd=path.parent, env=inherited | environment)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
-    target.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(notebook, target)
+    return timings
+
+
+def run(action: str, path: Path, parameters: str) -> list[tuple[float, str, bool]]:
+    notebook = nbformat.read(path, 4)
+    if action == "vary":
+        notebook = varied(notebook, parameters)
+    timings = execute(
+        notebook,
+        path,
+        COGFRAG_PAPER_SETTINGS=str(int(action == "paper")),
+        COGFRAG_CHECKS="theory" if action == "vary" else "all",
+    )
+    folder = {"paper": ROOT / "_build/paper", "vary": ROOT / "_build/varied"}.get(
+        action, path.parent
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, folder / path.name)
     print(f"{path.stem}: {sum(seconds for seconds, _, _ in timings):.0f} s", flush=True)
     return timings
 
@@ -54,21 +77,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("action", choices=["refresh", "paper", "publish"])
+    parser.add_argument("action", choices=["refresh", "paper", "vary", "publish"])
     parser.add_argument("notebooks", nargs="*", type=Path, help="all of them by default")
-    arguments = parser.parse_args()
-    everything = [
-        *sorted(ROOT.glob("chapters/*.ipynb")),
-        *sorted(ROOT.glob("chapters/appendix/*.ipynb")),
-    ]
-    paper, timings = arguments.action == "paper", []
-    os.environ.pop("MPLBACKEND", None)  # any but the kernel's own would store no figures
-    os.environ["COGFRAG_PAPER_SETTINGS"] = str(int(paper))
-    for path in arguments.notebooks or everything:
+    parser.add_argument("--parameters", default=OTHER_PARAMETERS, help='for vary: "p=1 N=3"')
+    arguments, timings = parser.parse_args(), []
+    for path in arguments.notebooks or NOTEBOOKS:
         if arguments.action == "publish":
             publish(path)
         else:
-            timings += execute(path, ROOT / "_build" / "paper" / path.name if paper else path)
+            timings += run(arguments.action, path, arguments.parameters)
     if timings:
         quick = [seconds < 2 for seconds, _, draws in timings if draws]
         print(f"{sum(quick)} of {len(quick)} figure cells took under 2 s")

@@ -76,13 +76,12 @@ class PlainBook:
         if cell.cell_type == "markdown":
             cell.source = self.markdown(page, cell.source)
             return [cell]
-        if "google.colab" in cell.source:
-            return []
         cell.outputs = [output for output in cell.outputs if not is_glue(output)]
         tags = set(cell.metadata.get("tags", []))
         if tags & {"hide-input", "hide-cell", "remove-cell"}:
             solution = "hide-cell" in tags and "checks" not in tags
             cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": solution}
+            cell.metadata.cellView = "form"  # how Colab folds a cell
             cell.metadata.collapsed = solution
         if not (figure := figure_of(cell)):
             return [cell]

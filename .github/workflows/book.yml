@@ -10,12 +10,16 @@ permissions:
 
 jobs:
   test:
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.14"]
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.python }}
           cache: pip
       - run: make test
 
@@ -65,7 +69,9 @@ jobs:
         run: |
           git config user.name "github-actions[bot]"
           git config user.email "github-actions[bot]@users.noreply.github.com"
-          git commit --all --message "Name the repository for Colab"
+          .venv/bin/python tools/launch_copies.py --overwrite
+          git add --all chapters
+          git commit --message "Replace the pages by plain copies for Binder and Colab"
           git push --force origin HEAD:refs/heads/launch
       - uses: actions/upload-pages-artifact@v5
         with:
