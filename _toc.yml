@@ -11,6 +11,8 @@ parts:
       - file: chapters/sdes
   - caption: Beyond it
     chapters:
+      - file: chapters/beyond/settings
+      - file: chapters/beyond/random-rates
       - file: chapters/appendix/replication
       - file: chapters/appendix/your-model
       - file: chapters/appendix/your-data

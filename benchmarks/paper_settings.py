@@ -26,9 +26,11 @@ def niwa_sde(dt, t_end):
 
 
 PANELS = {
+    "3(b)": (partial(one_population, cf.niwa(sigma=3), 1e-2), 20),
     "3(c)": (partial(one_population, cf.niwa(sigma=5), 1e-3), 20),
     "4(c)": (partial(one_population, cf.aizenman_bak(sigma=5), 1e-3), 20),
     "5(c)": (partial(one_population, cf.niwa(alpha=3, beta=3), 1e-4), 20),
+    "6(c)": (partial(one_population, cf.aizenman_bak(alpha=3, beta=3), 1e-4), 20),
     "8(a)": (partial(occupation, cf.niwa(), 0.1, background=cf.niwa_series), 1e5),
     "8(b)": (partial(occupation, cf.niwa(), 0.1), 1e5),
     **{f"9, σ = {s}": (partial(occupation, cf.niwa(sigma=s), 0.01), 1e5) for s in (1, 2, 3)},

@@ -3,6 +3,7 @@
 import html
 import importlib
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -44,20 +45,40 @@ def sources(notebook, kind):
     return [cell.source for cell in notebook.cells if cell.cell_type == kind]
 
 
+def myst_in(notebook):
+    myst = r"(?<!`)\{[a-z:]+\}`|^:::|^```\{|^:\w+:|^\(.*\)=$|\$\$ \(|^\.\. "
+    return re.findall(myst, "\n".join(sources(notebook, "markdown")), re.M)
+
+
 def test_copies_are_trusted_and_hold_no_myst(copies):
     assert len(copies) == len([*ROOT.glob("chapters/**/*.md"), *ROOT.glob("chapters/**/*.ipynb")])
     for notebook in copies.values():
         assert NotebookNotary().check_signature(notebook)
-        text = "\n".join(sources(notebook, "markdown"))
-        myst = r"(?<!`)\{[a-z:]+\}`|^:::|^```\{|^:\w+:|^\(.*\)=$|\$\$ \(|^\.\. "
-        assert re.findall(myst, text, re.M) == []
+        assert myst_in(notebook) == []
+
+
+def test_the_launch_branch_holds_plain_copies_that_install_the_library_on_colab(tmp_path):
+    for name in ("chapters", "tools"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "_toc.yml", tmp_path)
+    workflow = (ROOT / ".github/workflows/book.yml").read_text("utf-8")
+    address = "https://github.com/owner/name"
+    for command in re.findall(r"\.venv/bin/python (tools/.*)", workflow):
+        settings = os.environ | {"BOOK_REPOSITORY": address}
+        subprocess.run([sys.executable, *command.split()], cwd=tmp_path, env=settings, check=True)
+
+    assert [*tmp_path.glob("chapters/**/*.md")] == []
+    for original in ROOT.glob("chapters/**/*.ipynb"):
+        copy = nbformat.read(tmp_path / original.relative_to(ROOT), 4)
+        assert myst_in(copy) == []
+        assert f'REPOSITORY = "{address}"' in sources(copy, "code")[0]
 
 
 def test_copies_run_the_books_code(folder, copies):
     for original in ROOT.glob("chapters/**/*.ipynb"):
         code = sources(nbformat.read(original, 4), "code")
         copy = copies[folder / original.relative_to(ROOT / "chapters")]
-        assert sources(copy, "code") == [cell for cell in code if "google.colab" not in cell]
+        assert sources(copy, "code") == code
 
 
 def test_copies_have_the_values_and_numbering_of_the_built_pages(folder, copies, site):
@@ -118,7 +139,8 @@ def lab(folder):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
     ]
-    with subprocess.Popen([*command, "--ip=127.0.0.1", *offline]) as server:
+    as_a_reader = {name: value for name, value in os.environ.items() if name != "COGFRAG_CHECKS"}
+    with subprocess.Popen([*command, "--ip=127.0.0.1", *offline], env=as_a_reader) as server:
         try:
             record = Path(jupyter_runtime_dir(), f"jpserver-{server.pid}.json")
             while not (record.exists() and record.read_text().endswith("}")):
@@ -138,3 +160,41 @@ def test_in_jupyterlab_a_slider_moves_at_once(browser, folder, copies, lab):
         before = slider.locator("img:visible").get_attribute("alt")
         slider.locator("input").click()
         expect(slider.locator("img:visible")).not_to_have_attribute("alt", before)
+
+
+def test_in_jupyterlab_a_reader_changes_p_and_runs_all_cells(browser, folder, lab):
+    path = Path(shutil.copy(folder / "statistics.ipynb", folder / "mine.ipynb"))
+    notebook = nbformat.read(path, 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in code:
+        cell.outputs, cell.execution_count = [], None
+    nbformat.write(notebook, path)
+    parameters = next(cell for cell in code if "parameters" in cell.metadata.get("tags", []))
+
+    with browser.new_page() as page:
+        page.goto(lab.format(path.name, f"#cell-id={parameters.id}"))
+        expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=120_000)
+        page.locator(".cm-line:visible", has_text="p, q, N = 2, 2, 1").click()
+        for key in ["Home", *["ArrowRight"] * len("p, q, N = "), "Delete", "1"]:
+            page.keyboard.press(key)
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        deadline = time.monotonic() + 900
+        while not code[-1].outputs and '"traceback"' not in json.dumps(code):
+            assert time.monotonic() < deadline
+            page.keyboard.press("ControlOrMeta+s")
+            page.wait_for_timeout(2000)
+            saved = page.request.get(lab.replace("lab/tree", "api/contents").format(path.name, ""))
+            cells = nbformat.from_dict(saved.json()["content"]).cells
+            code = [cell for cell in cells if cell.cell_type == "code"]
+    path.unlink()
+
+    outputs = [output for cell in code for output in cell.outputs]
+    text = "".join(output.get("text", "") for output in outputs)
+    assert [output.evalue for output in outputs if output.output_type == "error"] == []
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 5
+    # For p = 1 memory decays at the rate 1/6, and an animal waits for 2/3.
+    assert re.search(r"in equilibrium, Exact +\S+ +0\.1667 .* pass", text)
+    assert re.search(r"holding at \S+ +\S+ +0\.66(7|67) .* pass", text)
+    assert "Skipped" in text and "DistortionWarning: dt = 0.2 " in text
+    assert "FAIL" not in text and "cannot be computed" not in text

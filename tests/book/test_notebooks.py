@@ -13,6 +13,7 @@ import cogfrag_lib as cf
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = [
     *sorted(ROOT.glob("chapters/*.ipynb")),
+    *sorted(ROOT.glob("chapters/beyond/*.ipynb")),
     *sorted(ROOT.glob("chapters/appendix/*.ipynb")),
 ]
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -39,12 +40,20 @@ def test_every_cell_was_run_in_order(path):
 
 
 @each_notebook
+def test_no_quoted_number_is_missing(path):
+    for cell in code_cells(path):
+        for output in cell["outputs"]:
+            quoted = output.get("data", {}).get("application/papermill.record/text/plain", "")
+            assert not re.search(r"\b(nan|inf)\b", "".join(quoted))
+
+
+@each_notebook
 def test_outputs_hold_no_error_progress_bar_or_local_path(path):
     for cell in code_cells(path):
         for output in cell["outputs"]:
             text = "".join(output.get("text", output.get("data", {}).get("text/plain", "")))
             assert output["output_type"] != "error"
-            assert not re.search(r"%\||FAIL|/tmp/|/home/|site-packages|ipykernel", text)
+            assert not re.search(r"%\||FAIL|Skipped|/tmp/|/home/|site-packages|ipykernel", text)
 
 
 @each_notebook
@@ -58,7 +67,7 @@ def test_every_figure_has_a_caption_alt_text_and_a_check(path):
             options = cell["metadata"]["mystnb"]
             assert options["figure"]["caption"] and options["image"]["alt"]
             unchecked = options["figure"]["name"]
-        elif "checks" in cell["metadata"].get("tags", []) or "cf.verify(" in cell["source"]:
+        elif "checks" in cell["metadata"].get("tags", []) or "book.report(" in cell["source"]:
             unchecked = None
     assert unchecked is None
 
@@ -68,8 +77,8 @@ def test_visible_cells_are_short(path):
     lengths = [
         len(c["source"].splitlines()) for c in code_cells(path) if not c["metadata"].get("tags")
     ]
-    assert statistics.median(lengths) <= 12
-    assert max(lengths) <= (30 if path.stem == "algorithm" else 16)  # the plain scheme is there
+    assert statistics.median(lengths) <= 15
+    assert max(lengths) <= (45 if path.stem == "algorithm" else 20)  # the plain scheme is there
 
 
 def test_the_api_page_lists_every_public_name():

@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PAGES = [
     path.relative_to(ROOT).with_suffix(".html").as_posix()
-    for pattern in ("*.md", "*.ipynb", "appendix/*.md", "appendix/*.ipynb")
+    for pattern in ("*.md", "*.ipynb", "beyond/*.ipynb", "appendix/*.md", "appendix/*.ipynb")
     for path in sorted((ROOT / "chapters").glob(pattern))
 ]
 REPOSITORY = "https://github.com/owner/name"
@@ -48,7 +48,11 @@ def test_page_fits_a_phone(name, visit):
 
 def test_sliders_change_their_plots(visit):
     moved = 0
-    for name in ("chapters/simulations.html", "chapters/sdes.html"):
+    for name in (
+        "chapters/simulations.html",
+        "chapters/sdes.html",
+        "chapters/beyond/random-rates.html",
+    ):
         with visit(name) as page:
             for slider in page.locator("figure.slider").all():
                 plot, label = slider.locator("img:visible"), slider.locator("output")

@@ -1,0 +1,73 @@
+"""Every notebook runs with other parameters, and no figure leans on another."""
+
+import ast
+import re
+
+import nbformat
+import pytest
+from nbclient.exceptions import CellExecutionError
+from nbformat.v4 import new_code_cell, new_notebook
+from notebooks import NOTEBOOKS, execute
+from rerun import OTHER_PARAMETERS, parsed, split, tags, varied
+
+OF_THE_PAPER = [path for path in NOTEBOOKS if path.parent.name != "appendix"]
+
+
+def figures(notebook):
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
+    return sum("image/png" in each.get("data", {}) for each in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_its_checks_pass_with_other_parameters(path):
+    notebook = varied(nbformat.read(path, 4), OTHER_PARAMETERS)
+    execute(notebook, path, COGFRAG_CHECKS="theory")
+    assert figures(notebook) == figures(nbformat.read(path, 4))
+
+
+@pytest.mark.parametrize("path", OF_THE_PAPER, ids=lambda path: path.stem)
+def test_the_parameters_are_plain_assignments_before_the_model(path):
+    setup, parts = split(nbformat.read(path, 4))
+    _, _, parameters, model, *helpers = setup
+    assert tags(parameters) == {"parameters"} and helpers and parts
+    assert "model = cf.niwa(p, q, N)" in model.source
+    values = {}
+    exec(parameters.source, {"__builtins__": {}}, values)
+    assert {"p", "q", "N", "seed"} <= values.keys() <= parsed(OTHER_PARAMETERS).keys()
+    assert all(value != parsed(OTHER_PARAMETERS)[name] for name, value in values.items())
+
+
+@pytest.mark.parametrize("path", OF_THE_PAPER, ids=lambda path: path.stem)
+def test_no_cell_falls_back_on_the_papers_values(path):
+    """A run that ignored p would still agree with the chain of its own model."""
+    setup, parts = split(nbformat.read(path, 4))
+    for cell, *_ in parts:
+        calls = [node for node in ast.walk(ast.parse(cell.source)) if isinstance(node, ast.Call)]
+        for call in calls:
+            name, text = ast.unparse(call.func), ast.unparse(call)
+            if name in ("cf.niwa", "cf.aizenman_bak", "cf.niwa_sde", "cf.logistic_sde"):
+                assert len(call.args) >= 3, text
+                assert not any(isinstance(each, ast.Constant) for each in call.args[:2]), text
+    code = "\n".join(cell.source for cell in [*setup, *(cell for part in parts for cell in part)])
+    assert re.findall(r"""(?:seed=|"seed": |default_rng\(|SeedSequence\()\d""", code) == []
+    assert re.findall(r"simplefilter|filterwarnings|catch_warnings|explained\(True", code) == []
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "error"),
+    [
+        ("n = 5", "print(n)", "NameError"),
+        ("print(n)", "n = 5", "NameError"),
+        ("n = 5", "p = 3", "changed p"),
+    ],
+)
+def test_a_figure_that_leans_on_another_is_caught(first, second, error, tmp_path):
+    setup = new_code_cell("p = 2", metadata={"tags": ["parameters", "setup"]})
+    notebook = new_notebook(cells=[setup, new_code_cell(first), new_code_cell(second)])
+    with pytest.raises(CellExecutionError, match=error):
+        execute(varied(notebook, "p=1"), tmp_path / "page.ipynb")
+
+
+def test_a_misspelt_parameter_is_refused():
+    with pytest.raises(ValueError, match="not mass"):
+        parsed("p=1 mass=3")
