@@ -178,7 +178,7 @@ def test_in_jupyterlab_a_reader_changes_p_and_runs_all_cells(browser, folder, la
         for key in ["Home", *["ArrowRight"] * len("p, q, N = "), "Delete", "1"]:
             page.keyboard.press(key)
         page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator(".lm-Menu-item[data-command='runmenu:run-all']").click()
         deadline = time.monotonic() + 900
         while not code[-1].outputs and '"traceback"' not in json.dumps(code):
             assert time.monotonic() < deadline
