@@ -1,9 +1,10 @@
-"""Start-up and the solver, in new processes, against an earlier release from the git history."""
+"""The library in new processes, against earlier releases from the git history."""
 
 import contextlib
 import io
 import os
-import re
+import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -11,10 +12,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks import workloads
 from benchmarks.timing import report
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "3a56293"
+FIRST, LAST = "3a56293", "f6e8754"  # versions 0.1 and 0.2
+# Two cores of one machine can differ in speed.
+ONE_CORE = ["taskset", "-c", "0"] if shutil.which("taskset") else []
 SOLVE = """
 import timeit, numpy as np, cogfrag_lib as cf
 times = np.array([0.5, 2, 5, 20])
@@ -41,8 +45,8 @@ print(len(compiled.buffer) // 2)
 
 
 @contextlib.contextmanager
-def release():
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def release(commit):
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
         yield Path(folder)
@@ -54,12 +58,13 @@ def run(script, tree, **settings):
         time.perf_counter(),
         os.environ | {"MPLBACKEND": "agg", "TQDM_DISABLE": "1"} | settings,
     )
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tree, env=environment)
+    command = [*ONE_CORE, sys.executable, "-c", script]
+    printed = subprocess.check_output(command, cwd=tree, env=environment)
     return printed, time.perf_counter() - began
 
 
 def solver():
-    with release() as old:
+    with release(FIRST) as old:
         now, before = ([*map(float, run(SOLVE, tree)[0].split())] for tree in (ROOT, old))
     detail = (
         f"{now[0]:.2f} s against {before[0]:.2f} s; error of E[X] {now[1]:.1e} against "
@@ -70,15 +75,41 @@ def solver():
 
 
 def empty_cache():
-    def example(tree):
-        script = re.search(r"```python\n(.*?)```", (tree / "README.md").read_text("utf-8"), re.S)[1]
+    def seconds(script, tree):
         with tempfile.TemporaryDirectory() as cache:
             return run(script, tree, NUMBA_CACHE_DIR=cache)[1]
 
-    with release() as old:
-        now, before = map(min, zip(*((example(ROOT), example(old)) for _ in range(3)), strict=True))
-    name = "The README's example with an empty cache, against that of version 0.1"
-    report(name, now / before, at_most=0.5, detail=f"{now:.1f} s against {before:.1f} s")
+    with release(LAST) as old:
+        for name, method in [("Figure 1", "cf.Binned()"), ("An `Exact` run", "cf.Exact()")]:
+            script = f"import cogfrag_lib as cf; cf.simulate(cf.niwa(), 20, method={method})"
+            pairs = [(seconds(script, ROOT), seconds(script, old)) for _ in range(5)]
+            now, before = map(min, zip(*pairs, strict=True))
+            warm = min(run(script, ROOT)[1] for _ in range(3))
+            detail = f"{now:.1f} s against {before:.1f} s; {warm:.1f} s with a warm cache"
+            label = f"{name} in a new process with an empty cache, against version 0.2"
+            report(label, now / before, at_most=0.5, detail=detail)
+
+
+def every_workload():
+    """A process for each version. They take turns, so that both meet the same conditions."""
+
+    def seconds(worker, index):
+        print(index, file=worker.stdin, flush=True)
+        return float(worker.stdout.readline())
+
+    def start(tree):
+        settings = os.environ | {"PYTHONPATH": str(tree), "NUMBA_NUM_THREADS": "1"}
+        command = [*ONE_CORE, sys.executable, workloads.__file__]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, env=settings, **pipes)
+
+    print("\n| workload, on one core | time against version 0.2 | milliseconds |\n|---|--:|--:|")
+    with release(LAST) as old, start(ROOT) as ours, start(old) as theirs:
+        for index, name in enumerate(workloads.WORKLOADS):
+            pairs = [(seconds(ours, index), seconds(theirs, index)) for _ in range(8)][1:]
+            ratio = statistics.median(now / before for now, before in pairs)
+            shown = f"**{ratio:.2f}**" if ratio > 1.2 else f"{ratio:.2f}"
+            print(f"| {name} | {shown} | {1000 * min(pairs)[0]:.0f} |", flush=True)
 
 
 def warm_cache():
@@ -92,4 +123,4 @@ def warm_cache():
     )
 
 
-BENCHMARKS = [solver, empty_cache, warm_cache]
+BENCHMARKS = [solver, empty_cache, warm_cache, every_workload]

@@ -1,6 +1,5 @@
 """The speed of the SDE integrator and the lattice walk."""
 
-import math
 import time
 
 import numba
@@ -8,50 +7,32 @@ import numpy as np
 
 import cogfrag_lib as cf
 from benchmarks.timing import best_seconds, report, threads
+from cogfrag_lib import plain
 
 LOGISTIC = cf.logistic_sde()
 
 
-@numba.njit
-def plain_logistic(rng, x, steps, dt):
-    root = math.sqrt(2 * dt)
-    for _ in range(steps):
-        for k in range(x.size):
-            x[k] += x[k] * (2 - x[k]) * dt + root * x[k] * rng.standard_normal()
-
-
-@numba.njit
-def plain_lattice(rng, events, h):
-    t, j = 0.0, 20
-    for _ in range(events):
-        up, down = 2.0 * j + j * j, (h * j * j + j * j + 1) * (j > 1)
-        t += rng.exponential(1 / (up + down))
-        j += 1 if rng.random() * (up + down) < up else -1
-    return t, j
-
-
 def against_plain_loops():
-    rng, own = np.random.default_rng(1), cf.SDE(lambda x: x * (2 - x), lambda x: 2**0.5 * x)
+    rng, walk = np.random.default_rng(1), cf.LatticeWalk()
+    drift, noise = numba.njit(lambda x: x * (2 - x)), numba.njit(lambda x: 2**0.5 * x)
+    (up, down), shares = walk.rates(LOGISTIC, 2000), walk.equilibrium(LOGISTIC)[1]
+    events = 30_000 * shares @ (up + down)[: shares.size]  # expected, on both sides
 
-    def lattice():
-        return cf.simulate_sde(LOGISTIC, 30_000, method=cf.LatticeWalk(), seed=1)
-
-    events = lattice().steps
     with threads(1):
-        plain, built_in, by_hand, plain_walk, walk = best_seconds(
-            lambda: plain_logistic(rng, np.ones(2000), 20_000, 1e-3),
+        plain_steps, built_in, by_hand, plain_walk, tuned_walk = best_seconds(
+            lambda: plain.euler_maruyama(np.ones(2000), drift, noise, 1e-3, 20_000, rng),
             lambda: cf.simulate_sde(LOGISTIC, 20, 2000, seed=1),
-            lambda: cf.simulate_sde(own, 20, 2000, seed=1),
-            lambda: plain_lattice(rng, events, 0.05),
-            lattice,
+            lambda: cf.simulate_sde(cf.SDE(drift, noise), 20, 2000, seed=1),
+            lambda: plain.lattice_walk(np.array([19]), up, down, 30_000, rng),
+            lambda: cf.simulate_sde(LOGISTIC, 30_000, method=walk, seed=1),
         )
     for name, ours, theirs, count in [
-        ("SDE step, 2,000 paths", built_in, plain, 4e7),
-        ("SDE step, own functions", by_hand, plain, 4e7),
-        ("Lattice event", walk, plain_walk, events),
+        ("SDE step, 2,000 paths", built_in, plain_steps, 4e7),
+        ("SDE step, own functions", by_hand, plain_steps, 4e7),
+        ("Lattice event", tuned_walk, plain_walk, events),
     ]:
         detail = f"{1e9 * ours / count:.1f} ns against {1e9 * theirs / count:.1f} ns"
-        report(f"{name}, against a plain loop", ours / theirs, at_most=1.2, detail=detail)
+        report(f"{name}: speed-up over `plain`", theirs / ours, at_least=1.5, detail=detail)
 
 
 def two_cores():

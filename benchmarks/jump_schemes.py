@@ -9,25 +9,14 @@ import time
 import tracemalloc
 from functools import partial
 
-import numba
 import numpy as np
 
 import cogfrag_lib as cf
-from benchmarks.fair_literal import figure_one as literal_figure_one
 from benchmarks.timing import best_seconds, report, threads
+from cogfrag_lib import plain
 
 NIWA = cf.niwa()
 LAW = cf.equilibrium(NIWA)
-
-
-@numba.njit
-def birth_death(rng, events):
-    t, x = 0.0, 100
-    for _ in range(events):
-        birth, death = 100.0, 1.0 * x
-        t += rng.exponential(1 / (birth + death))
-        x += 1 if rng.random() * (birth + death) < birth else -1
-    return t, x
 
 
 def exact_job(model, n, t_end):
@@ -43,11 +32,13 @@ def exact_job(model, n, t_end):
 def figure_one():
     rng = np.random.default_rng(1)
     start = rng.uniform(0, 30, 10_000)
+    s, r = 0.05 * (np.arange(600)[:, None] + 0.5), 0.05 * np.arange(600)
+    rates = NIWA.coagulation(s, r), NIWA.fragmentation(s, r)
     slow, fast = best_seconds(
-        lambda: literal_figure_one(rng),
+        lambda: plain.binned_scheme(start, *rates, 1, 0.05, 0.01, 2000, rng),
         lambda: cf.simulate(NIWA, 20, initial=start, method=cf.Binned(), seed=1),
     )
-    name = "Figure 1: `Binned`, speed-up over the fair literal scheme"
+    name = "Figure 1: `Binned`, speed-up over `plain.binned_scheme`"
     report(name, slow / fast, at_least=25, detail=f"{fast:.3f} s against {slow:.2f} s")
 
 
@@ -67,8 +58,9 @@ def binned_jumps():
 
 def exact_events():
     rng = np.random.default_rng(1)
+    births, deaths = np.full(300, 100.0), np.arange(300.0)  # 200 events per unit of time
     jobs = {
-        "plain": (lambda: birth_death(rng, 10**7), 10**7),
+        "plain": (lambda: plain.lattice_walk(np.array([100]), births, deaths, 5e4, rng), 10**7),
         10**4: exact_job(NIWA, 10**4, 300),
         10**5: exact_job(NIWA, 10**5, 30),
         10**6: exact_job(NIWA, 10**6, 10),
@@ -101,14 +93,14 @@ def exact_memory():
 
 
 def random_rates():
-    plain, noisy = best_seconds(
+    quiet, noisy = best_seconds(
         *(
             partial(cf.simulate, cf.niwa(sigma=s), 20, 1000, method=cf.Binned(), seed=1)
             for s in (0, 1)
         )
     )
     name = "`Binned` with σ = 1 against no noise, Ñ = 1,000, dt = 0.01"
-    report(name, noisy / plain, at_most=8, detail=f"{noisy:.3f} s against {plain:.3f} s")
+    report(name, noisy / quiet, at_most=8, detail=f"{noisy:.3f} s against {quiet:.3f} s")
 
     model, seconds = cf.niwa(sigma=5), {}
     for dt in 10.0 ** -np.arange(3, 16):

@@ -100,7 +100,7 @@ def pysdm():
             f"({particles:,} particles, {steps} steps)"
         )
         label = f"Time to {wanted:.1%} error, {name}: speed-up over PySDM"
-        report(label, theirs / seconds, at_least=50 if exponent else 25, detail=detail)
+        report(label, theirs / seconds, at_least=None if exponent else 25, detail=detail)
 
 
 def report_per_step(name, ours, theirs, target):

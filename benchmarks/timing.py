@@ -30,7 +30,9 @@ def best_seconds(*functions, repeats=5):
 
 def report(name, value, *, at_least=None, at_most=None, unit="×", detail=""):
     """Print one row of a Markdown table: what was measured, its target, and whether it holds."""
-    met = value >= at_least if at_most is None else value <= at_most
-    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
-    verdict = "met" if met else "**missed**"
-    print(f"| {name} | {value:.3g}{unit} | {target}{unit} | {verdict} | {detail} |", flush=True)
+    target = verdict = ""
+    if (at_least, at_most) != (None, None):
+        met = value >= at_least if at_most is None else value <= at_most
+        target = f"≥ {at_least:g}{unit}" if at_most is None else f"≤ {at_most:g}{unit}"
+        verdict = "met" if met else "**missed**"
+    print(f"| {name} | {value:.3g}{unit} | {target} | {verdict} | {detail} |", flush=True)

@@ -1,6 +1,13 @@
 """Jump processes, equilibria and SDEs for animal group size statistics.
 
-The public API is the names below and the `book` module. Everything else is private, and may move.
+part              read this first                       tuned version
+jump kernel       plain/binned.py, plain/events.py      jumps/binned/steps.py, jumps/exact/events.py
+series            theory/series.py                      theory/closed_forms.py
+Euler–Maruyama    plain/euler.py                        sdes/euler_maruyama.py
+lattice walk      plain/lattice.py                      sdes/lattice_events.py
+moment checks     theory/moment_laws.py                 checks.py
+
+The public API is the names below, and the modules `plain` and `book`. All else may move.
 """
 
 from ._support.errors import ConvergenceError, DistortionWarning, RunawayError, SurveyWarning
@@ -33,7 +40,7 @@ from .surveys.likelihood import Fit, fit
 from .surveys.reading.reader import read_groups
 from .surveys.summaries import Contrast, Summaries, Summary, summarise
 from .sweeps import sweep
-from .theory.jump_kernel import JumpKernel
+from .theory.jump_rates import JumpKernel
 from .theory.moment_laws import moment_law
 from .theory.series import niwa_series
 from .theory.size_law import SizeLaw

@@ -41,7 +41,7 @@ def sweep(
         The values of each parameter, by name.
     executor
         Any `concurrent.futures` executor, such as a Dask client's ``get_executor()``. The
-        default is a process for each core.
+        default is a process for each core. Each call keeps to one thread.
 
     Returns
     -------

@@ -1,15 +1,18 @@
 """The library's imports have no cycles, and importing it stays light."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import cogfrag_lib as cf
 
 # A topic may import from those on earlier lines only.
 LAYERS = [
-    ["_support"],
+    ["_support", "plain"],
     ["models"],
     ["theory"],
     ["jumps", "solver", "sdes"],
@@ -29,6 +32,53 @@ def test_topics_import_downwards():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 imported = (node.module or node.names[0].name).split(".")[0]
                 assert HEIGHT[imported] < HEIGHT[parts[0]], f"{path} imports {imported}"
+
+
+def trees():
+    return {path: ast.parse(path.read_text(encoding="utf-8")) for path in MODULES}
+
+
+def imports(path, tree):
+    """The module and the name of everything that a module imports from the library."""
+    for node in ast.walk(tree):
+        for alias in node.names if isinstance(node, ast.ImportFrom) and node.level else ():
+            place = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            yield (place / alias.name if place.is_dir() else place).with_suffix(".py"), alias.name
+
+
+def test_no_modules_import_each_other():
+    graph = {path: {source for source, _ in imports(path, tree)} for path, tree in trees().items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_plain_is_short_and_stands_alone():
+    own = {path: tree for path, tree in trees().items() if path.parent.name == "plain"}
+    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in own) <= 320
+    for path, tree in own.items():
+        if path.name != "__init__.py":
+            assert not list(imports(path, tree))
+            assert sum(isinstance(node, ast.FunctionDef) for node in ast.walk(tree)) == 1
+
+
+def test_no_class_or_shared_constant_has_two_meanings():
+    names = Counter()
+    for tree in trees().values():
+        for node in tree.body:
+            names.update([node.name] if isinstance(node, ast.ClassDef) else [])
+            targets = ast.walk(node.targets[0]) if isinstance(node, ast.Assign) else ()
+            names.update(each.id for each in targets if isinstance(each, ast.Name))
+    assert [name for name, n in names.items() if n > 1 and name[0].isupper() and name != "T"] == []
+
+
+def test_kernels_read_only_what_the_caches_key_covers():
+    covered = {path for path in MODULES if b"compiled import" in path.read_bytes()}
+    for path, tree in trees().items():
+        outside = {name for source, name in imports(path, tree) if source not in covered}
+        for node in ast.walk(tree):
+            marks = " ".join(map(ast.unparse, getattr(node, "decorator_list", [])))
+            if re.search("kernel|subroutine|helper", marks):
+                read = {getattr(each, "id", 0) for line in node.body for each in ast.walk(line)}
+                assert not read & outside, path
 
 
 def test_no_module_has_the_name_of_a_public_function():

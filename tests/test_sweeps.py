@@ -5,6 +5,7 @@ import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import cogfrag_lib as cf
+from cogfrag_lib._support import running
 from tests.statistical import assert_within_errors
 
 
@@ -95,3 +97,10 @@ def test_ctrl_c_returns_the_finished_points():
 def test_bad_parameters(parameters):
     with pytest.raises(ValueError, match="parameters"):
         cf.sweep(max, parameters)
+
+
+def test_a_worker_keeps_to_one_thread(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    table = cf.sweep(lambda k, seed: running.thread_count(), {"k": [1]}, replicas=2)
+    assert (table["mean"].item(), running.thread_count()) == (1, 2)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import textwrap
 from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from pybtex.richtext import Text
 ROLE = re.compile(r"(?<!`)\{([a-z:]+)\}`([^`]+)`")
 DIRECTIVE = re.compile(
     r"^(?P<fence>`{3,}|:{3,})\{(?P<name>[\w:-]+)\} *(?P<argument>[^\n]*)\n"
-    r"(?P<options>(?::\w+:[^\n]*\n)*)(?P<body>.*?)^(?P=fence)$",
+    r"(?P<options>(?::[\w-]+:[^\n]*\n)*)(?P<body>.*?)^(?P=fence)$",
     re.M | re.S,
 )
 TARGET = re.compile(r"^\(([\w-]+)\)=\n", re.M)
@@ -133,6 +134,10 @@ class PlainBook:
                 return boxed(f"{self.targets[options['label']].name} ({argument})", body)
             case "include":
                 return (page.parent / argument).read_text("utf-8")
+            case "literalinclude":
+                code = (page.parent / argument).read_text("utf-8")
+                start = code.index("\n", code.index(options["start-after"].strip("'"))) + 1
+                return f"```python\n{textwrap.dedent(code[start:])}```"
             case "glue:any":
                 return self.glued[(page.parent / options.get("doc", page)).resolve(), argument]
             case "bibliography":
@@ -167,7 +172,7 @@ def labels_in(cell: Any) -> list[tuple[str, str]]:
 
 
 def options_of(directive: re.Match[str]) -> dict[str, str]:
-    return dict(re.findall(r":(\w+): *(.*)", directive["options"]))
+    return dict(re.findall(r":([\w-]+): *(.*)", directive["options"]))
 
 
 def figure_of(cell: Any) -> Any:

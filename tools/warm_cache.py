@@ -13,7 +13,7 @@ def main() -> None:
     model, law = cf.niwa(), cf.equilibrium(cf.niwa())
     own = cf.Model(lambda s, r: 2.0, lambda s, r: 2 / (s + r))
     for rates in (model, cf.niwa(alpha=1, beta=1), own):
-        cf.simulate(rates, 1, 100, seed=1)
+        cf.simulate(rates, 1, 100, save_at=[0.5, 1], seed=1)
         cf.marcus_lushnikov(rates, 1, groups=np.ones(50), seed=1)
     for method in (cf.Exact(), cf.Binned()):
         options: dict[str, Any] = {"method": method, "background": law, "seed": 1}

@@ -1,4 +1,7 @@
-"""Numba compilation, with a cache that follows the library's source."""
+"""Decorators for compiled code, with a cache on disk that follows the library's source.
+
+With NUMBA_DISABLE_JIT=1 they compile nothing, so that a debugger can step through every kernel.
+"""
 
 import contextlib
 import hashlib
@@ -8,25 +11,54 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
-# Numba's own key misses a change to a function that a kernel in another file calls.
-_VERSION = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
-_PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+DISABLED = bool(vars(numba.config)["DISABLE_JIT"])
+
+# Numba's own key misses a change to a function that a kernel in another file calls. So ours covers
+# every module that imports this one. An editor's lock file, such as .#models.py, is no module.
+_MODULES = [path for path in Path(__file__).parents[1].rglob("*.py") if path.stem.isidentifier()]
+_SOURCES = [text for text in map(Path.read_bytes, sorted(_MODULES)) if b"compiled import" in text]
+_VERSION = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:12]
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    # Left unset, fastmath would be that of the first caller.
-    options = {"fastmath": False, "no_cfunc_wrapper": True} | _PLAIN | options
+def jit_options(count_references: bool) -> dict[str, Any]:
+    """Two of the options are undocumented and only save time, so they are used where they exist.
+
+    A loop that hands tuples of arrays to small functions would spend more time on counting
+    references to them than on its work. Without the counts, it cannot allocate.
+    """
+    known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
+    undocumented = {"_nrt": count_references, "no_cfunc_wrapper": True}
+    usable = {name: value for name, value in undocumented.items() if hasattr(known, name)}
+    # Without fast-math, results do not depend on the processor.
+    return {"nogil": True, "error_model": "numpy", "fastmath": False} | usable
+
+
+def kernel(function: Callable[..., Any], *, cached: bool = True, allocates: bool = False) -> Any:
+    """A function that Python calls. It is compiled on first use, and releases the GIL."""
+    if DISABLED:  # compiled arithmetic overflows without a warning
+        return np.errstate(all="ignore")(function)
     function.__qualname__ += f"_{_VERSION}"  # which names the files in the cache
+    options = jit_options(count_references=allocates)
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=cached, **options)(function)
     except RuntimeError:  # no folder is writable
         return numba.njit(**options)(function)
-    if hasattr(compiled, "stats"):  # not under NUMBA_DISABLE_JIT
+    if cached:
         _remove_other_versions(compiled.stats.cache_path)
     return compiled
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A function that kernels call. Numba's cache knows it by its name in every process."""
+    return register_jitable(**jit_options(count_references=False))(function)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A small `subroutine` that is copied into its callers."""
+    return register_jitable(**jit_options(count_references=False), forceinline=True)(function)
 
 
 @cache
@@ -35,39 +67,3 @@ def _remove_other_versions(folder: str) -> None:
         if _VERSION not in path.name:
             with contextlib.suppress(OSError):
                 path.unlink()
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, cache on disk, and release the GIL.
-
-    There is no fast-math, so results do not depend on the processor.
-    """
-    return _compile(function)
-
-
-def summing_kernel(function: Callable[..., Any]) -> Any:
-    """Like `kernel`, but sums go in any order. Their last digits must not steer a random path."""
-    return _compile(function, fastmath={"reassoc"})
-
-
-def hot_loop(function: Callable[..., Any], cached: bool = True) -> Any:
-    """Like `kernel`, for a loop that hands tuples of arrays to small functions.
-
-    Counting references to those arrays would cost more than the work. Without the counts, the
-    loop and all that it calls cannot allocate.
-    """
-    options: dict[str, Any] = {"_nrt": False}
-    return _compile(function, **options) if cached else numba.njit(**_PLAIN, **options)(function)
-
-
-def subroutine(function: Callable[..., Any]) -> Any:
-    """Like `hot_loop`, for a function that only compiled code calls.
-
-    It stays a plain function, which Numba's cache knows by its name in every process.
-    """
-    return register_jitable(error_model="numpy", _nrt=False)(function)
-
-
-def helper(function: Callable[..., Any]) -> Any:
-    """Like `subroutine`, for a small function that is copied into its callers."""
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)

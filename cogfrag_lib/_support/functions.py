@@ -7,73 +7,56 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import is_jitted
-from numba.np.ufunc.dufunc import DUFunc
 
 from .validate import Floats
 
 _DEEPEST_HELPER = 6
 
 
-def source_of(value: Any, module: str | None) -> Any:
-    """The Python function behind a Numba function or a helper from `module`, or else None."""
-    if isinstance(value, DUFunc):
-        return vars(value)["__wrapped__"]
-    if inspect.isfunction(value):
-        return value if value.__module__ == module else None
-    return value.py_func if is_jitted(value) else None
-
-
-def values_read(function: Any) -> tuple[dict[str, Any], list[Any], list[Any]]:
-    """The globals, the enclosed variables and the defaults that a function reads."""
-
-    def names(code: types.CodeType) -> list[str]:
-        return [*code.co_names, *(n for c in code.co_consts if inspect.iscode(c) for n in names(c))]
-
-    scope = function.__globals__
-    found = {name: scope[name] for name in names(function.__code__) if name in scope}
-    try:
-        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    except ValueError:  # a variable that is not yet assigned
-        return {}, [], []
-    return found, enclosed, list(function.__defaults__ or ())
+def in_python(function: Any) -> Any:
+    """With no Numba in it, since a compiled helper keeps the values that its globals once had."""
+    function = _source_of(function, None) or function
+    return rebuilt(function) if inspect.isfunction(function) else function
 
 
 def rebuilt(
     function: Any,
-    helper: Callable[[Any], Any],
+    helper: Callable[[Any], Any] = lambda copy: copy,
     other: Callable[[Any], Any] = lambda value: value,
     callers: tuple[Any, ...] = (),
 ) -> Any:
-    """The function with `helper` applied to each one that it calls, and `other` to other values."""
+    """A copy with `helper` applied to each function that it calls, and `other` to other values."""
 
     def change(value: Any) -> Any:
-        source = source_of(value, function.__module__)
+        source = _source_of(value, function.__module__)
         if source is None or source in (*callers, function) or len(callers) > _DEEPEST_HELPER:
             return other(value)
         return helper(rebuilt(source, helper, other, (*callers, function)))
 
-    scope, enclosed, defaults = values_read(function)
-    old = [*scope.values(), *enclosed, *defaults]
-    new = list(map(change, old))
-    if all(a is b for a, b in zip(old, new, strict=True)):
+    def names(code: types.CodeType) -> list[str]:
+        return [*code.co_names, *(n for c in code.co_consts if inspect.iscode(c) for n in names(c))]
+
+    code, scope = function.__code__, function.__globals__
+    try:
+        enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    except ValueError:  # a variable that is not yet assigned
         return function
-    ends = len(scope), len(scope) + len(enclosed)
     copy = types.FunctionType(
-        function.__code__,
-        function.__globals__ | dict(zip(scope, new, strict=False)),
+        code,
+        scope | {name: change(scope[name]) for name in names(code) if name in scope},
         function.__name__,
-        tuple(new[ends[1] :]),
-        tuple(map(types.CellType, new[ends[0] : ends[1]])),
+        tuple(map(change, function.__defaults__ or ())),
+        tuple(types.CellType(change(value)) for value in enclosed),
     )
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
 
 
-def in_python(function: Any) -> Any:
-    """With no Numba in it, since a compiled helper keeps the values that its globals once had."""
-    function = source_of(function, None) or function
-    return rebuilt(function, lambda helper: helper) if inspect.isfunction(function) else function
+def _source_of(value: Any, module: str | None) -> Any:
+    """The Python function behind a Numba function or a helper from `module`, or else None."""
+    if type(value).__module__.startswith("numba."):
+        return getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
+    return value if inspect.isfunction(value) and value.__module__ == module else None
 
 
 def on_arrays(name: str, function: Callable[..., Any], *arrays: Floats) -> Floats:

@@ -6,24 +6,26 @@ import os
 import signal
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from tqdm import tqdm
 
 from .errors import collected_warnings
 from .validate import container_limit
 
-ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+T = TypeVar("T")
+Report = Callable[[float], None]
 _SECONDS_BEFORE_BAR = 1.5
 
 
 @contextmanager
-def progress(total: float, label: str) -> Iterator[Callable[[float], None]]:
+def progress(total: float, label: str) -> Iterator[Report]:
     """Yield a function that takes the work done so far. A bar appears once a run proves long."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     # Left unset, tqdm reads TQDM_DISABLE from the environment.
@@ -79,6 +81,8 @@ def uninterrupted(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def thread_count() -> int:
     """As many as NUMBA_NUM_THREADS says, or else the cores that this process may use."""
+    if collected_warnings.get() is not None:  # a sweep has a worker on each core already
+        return 1
     threads = int(vars(numba.config)["NUMBA_NUM_THREADS"])
     older = ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
     quota = container_limit("cpu.max") or container_limit(*older)
@@ -87,31 +91,33 @@ def thread_count() -> int:
     return min(threads, math.ceil(quota[0] / quota[1]))
 
 
-@contextmanager
-def thread_map() -> Iterator[ThreadMap]:
-    """Yield an eager `map` over all cores, for work that is mostly done in kernels.
+def run_tasks(task: Callable[[int, Report], T], number: int, total: float, label: str) -> list[T]:
+    """The results of ``task(index, report)``, from all cores, for work that is done in kernels.
 
-    Give each item its own random stream, so that results do not depend on the thread count.
+    A task reports its progress towards `total` between slices, and is stopped there after Ctrl-C
+    or another's error. Give each its own random stream, so that the thread count changes nothing.
     """
-    threads = thread_count()
-    with ThreadPoolExecutor(max(1, threads - 1)) as pool:
+    reached, stopped = np.zeros(number), threading.Event()
+    threads = min(number, thread_count())
 
-        def in_parallel(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-            results: list[Any] = [None] * len(items)
-            queue = iter(enumerate(items))
+    def report(index: int, done: float) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        reached[index] = done
+        if threads == 1:
+            show(reached.mean())
 
-            def work() -> None:
-                try:
-                    for index, item in queue:
-                        results[index] = function(item)
-                finally:
-                    deque(queue, maxlen=0)  # after an error or Ctrl-C, start nothing more
-
-            others = range(min(threads, len(items)) - 1)
-            helpers = [pool.submit(contextvars.copy_context().run, work) for _ in others]
-            work()
-            for helper in helpers:
-                helper.result()
-            return results
-
-        yield in_parallel
+    with progress(total, label) as show, ThreadPoolExecutor(threads) as pool:
+        calls = [partial(task, index, partial(report, index)) for index in range(number)]
+        if threads == 1:
+            return [call() for call in calls]
+        try:
+            futures = [pool.submit(contextvars.copy_context().run, call) for call in calls]
+            while wait(futures, 0.1, FIRST_EXCEPTION).not_done:
+                for failed in (each for each in futures if each.done() and each.exception()):
+                    failed.result()
+                show(reached.mean())
+            return [future.result() for future in futures]
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,15 +1,13 @@
 """The set-up that `simulate` shares with the statistics that accumulate during a run."""
 
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._support import validate
-from .._support.running import progress, thread_count, thread_map
+from .._support.running import Report, run_tasks, thread_count
 from .._support.streams import Seed, spawn_generators, spawn_seeds
 from .._support.validate import Floats
 from ..models import Model, checked_model
@@ -18,7 +16,7 @@ from ..theory.size_law import SizeLaw
 from .binned.distortion import warn_if_distorted
 from .binned.process import BinnedProcess
 from .binned.scheme import Binned, steps_in
-from .binned.tables import Background, Rates
+from .binned.tables import Background, BinnedModel
 from .exact.majorants import Majorants
 from .exact.scheme import EventProcess, Exact
 from .process import Distortion, EvenTimes, Jumps, Process
@@ -66,42 +64,34 @@ class Experiment:
 
     def run(self, observe: Callable[[Process, Iterator[Jumps]], T], seed: Seed) -> list[T]:
         """Observe each replica. `observe` must keep no state, because `Exact` may start again."""
-        seeds, reached = spawn_seeds(seed, self.replicas), np.zeros(self.replicas)
-        abandoned = threading.Event()
+        seeds = spawn_seeds(seed, self.replicas)
 
-        def batches(process: Process, index: int) -> Iterator[Jumps]:
-            reached[index] = 0.0
-            yield process.batch(0, 0.0)
-            while reached[index] < self.t_end:
-                if abandoned.is_set():
-                    raise CancelledError
-                jumps = process.advance()
-                reached[index] = jumps.until
-                report(reached.sum() / reached.size)
-                yield jumps
+        def batches(process: Process, report: Report) -> Iterator[Jumps]:
+            yield (jumps := process.batch(0, 0.0))
+            while jumps.until < self.t_end:
+                report(jumps.until)
+                yield (jumps := process.advance())
 
-        def attempt(index: int, rates: Any) -> tuple[T, Distortion]:
+        def attempt(index: int, report: Report, rates: Any) -> tuple[T, Distortion]:
             start_rng, rng = spawn_generators(seeds[index], 2)
-            process = start(rates, self._initial_sizes(start_rng), rng)
-            return observe(process, batches(process, index)), process.distortion
+            scheme = BinnedProcess if isinstance(self.method, Binned) else EventProcess
+            process = scheme(rates, self._initial_sizes(start_rng), rng, self.t_end)
+            return observe(process, batches(process, report)), process.distortion
 
         # The rates are prepared once, for all the replicas.
-        start: Any
         if isinstance(self.method, Binned):
-            start = partial(BinnedProcess, t_end=self.t_end)
-            replica: Any = partial(attempt, rates=Rates(self.model, self.method, self.background))
+            replica: Any = partial(
+                attempt, rates=BinnedModel(self.model, self.method, self.background)
+            )
         else:
             law = self.background if isinstance(self.background, SizeLaw) else None
-            start, majorants = EventProcess, Majorants(self.model, self.t_end, law)
+            majorants = Majorants(self.model, self.t_end, law)
 
-            def replica(index: int) -> Any:
-                return majorants.until_bounded(partial(attempt, index))
+            def replica(index: int, report: Report) -> Any:
+                return majorants.until_bounded(partial(attempt, index, report))
 
-        with progress(self.t_end, "simulating") as report, thread_map() as in_parallel:
-            try:
-                results, distortions = zip(*in_parallel(replica, range(len(seeds))), strict=True)
-            finally:
-                abandoned.set()  # after Ctrl-C, the other cores must stop too
+        outcomes = run_tasks(replica, self.replicas, self.t_end, "simulating")
+        results, distortions = zip(*outcomes, strict=True)
         if isinstance(self.method, Binned):
             warn_if_distorted(self.method, Distortion(*np.mean(distortions, axis=0)))
         return list(results)

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._support.compiled import helper, hot_loop
-from .._support.validate import Floats
-from .buckets import Indices, signed
+from .._support.compiled import kernel
+from .._support.validate import Floats, Ints
 
 BATCH = 2**16
-Log = tuple[Floats, Indices, Floats]
+# Unsigned, so that compiled code need not test each index for a negative value.
+Indices = NDArray[np.uint32]
+# In compiled code, int() would leave such an index unsigned.
+signed: Any = np.int64
+Log = tuple[Floats, Indices, Floats]  # the first three fields of `Jumps`, as kernels fill them
 
 
 class Jumps(NamedTuple):
@@ -24,14 +28,6 @@ class Jumps(NamedTuple):
     who: Indices
     sizes: Floats
     until: float
-
-
-@helper
-def record(log: Log, logged: int, t: float, who: int, size: float) -> int:
-    """Write one jump after the `logged` earlier ones, and return the new count."""
-    line = np.uint32(logged)
-    log[0][line], log[1][line], log[2][line] = t, who, size
-    return logged + 1
 
 
 class Distortion(NamedTuple):
@@ -63,6 +59,13 @@ class Process:
         return Jumps(self.log[0][:logged], self.log[1][:logged], self.log[2][:logged], until)
 
 
+def bucket_sort(keys: Ints, counts: Ints, room: Ints) -> tuple[Ints, Ints]:
+    """The order that sorts the keys, and their slots in an array that gives key k room[k]."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    spare = room - counts
+    return order, np.arange(keys.size) + np.repeat(np.cumsum(spare) - spare, counts)
+
+
 @dataclass(frozen=True)
 class EvenTimes:
     """start, start + step, … up to `end`, without the memory of an array."""
@@ -84,36 +87,36 @@ def snapshots(
     """The sizes at `times`, in blocks [time, individual] of bounded size."""
     sizes, done = initial.copy(), 0
     block_rows = max(1, BATCH // sizes.size)
-    for jumps in batches:
+    for jump_times, who, targets, until in batches:
         applied = 0
-        while True:
-            pending = times[done : done + block_rows]
-            due = pending[pending <= jumps.until]
-            block = np.empty((due.size, sizes.size))
-            applied = _replay(sizes, *jumps[:3], applied, due, block)
-            if due.size == 0:
-                break
-            done += due.size
+        while (due := (pending := times[done : done + block_rows])[pending <= until]).size:
+            block, ends = (
+                np.empty((due.size, sizes.size)),
+                np.searchsorted(jump_times, due, "right"),
+            )
+            if due.size == 1:  # the usual case needs no compiling
+                _apply(sizes, who[applied : ends[0]], targets[applied : ends[0]])
+                block[0] = sizes
+            else:
+                _replay(sizes, who, targets, applied, ends, block)
+            applied, done = ends[-1], done + due.size
             yield block
+        _apply(sizes, who[applied:], targets[applied:])
 
 
-@hot_loop
+def _apply(sizes: Floats, who: Indices, targets: Floats) -> None:
+    """Where an index repeats, NumPy keeps the last value."""
+    sizes[who.astype(np.intp)] = targets
+
+
+@kernel
 def _replay(
-    sizes: Floats,
-    times: Floats,
-    who: Indices,
-    targets: Floats,
-    applied: int,
-    due: Floats,
-    block: Floats,
-) -> int:
-    """Apply jumps and record the sizes at each due time. With none due, apply all."""
-    jump = np.uint64(applied)
-    for row in range(due.size + (due.size == 0)):
-        limit = due[row] if due.size else np.inf
-        while jump < np.uint64(times.size) and times[jump] <= limit:
+    sizes: Floats, who: Indices, targets: Floats, applied: int, ends: Ints, block: Floats
+) -> None:
+    """Apply the jumps up to each of the ends, and write the sizes then into a row of the block."""
+    for row in range(ends.size):
+        for jump in range(applied, ends[row]):
             sizes[who[jump]] = targets[jump]
-            jump += np.uint64(1)
-        for k in range(sizes.size if due.size else 0):
+        applied = ends[row]
+        for k in range(sizes.size):
             block[row, k] = sizes[k]
-    return signed(jump)

@@ -10,6 +10,7 @@ import numpy as np
 from .._support import validate
 from .._support.compiled import helper
 from .._support.functions import on_arrays
+from .._support.lanes import exp
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
@@ -124,7 +125,7 @@ def niwa_sde_parameters(sde: SDE) -> Parameters | None:
 
 def _parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
     """The SDE's parameters, if it is the built-in one with these formulas."""
-    found = getattr(sde.drift, "parameters", None)
+    found = sde.drift.parameters if isinstance(sde.drift, Formula) else None
     return found if found and sde == _built_in(drift, noise, *found) else None
 
 
@@ -155,7 +156,7 @@ def niwa_drift(x: Any, parameters: Parameters) -> Any:
 @helper
 def niwa_noise(x: Any, parameters: Parameters) -> Any:
     p, mean, gamma = parameters
-    return mean * math.sqrt(p / gamma) * np.exp(x * (0.5 / mean))
+    return mean * math.sqrt(p / gamma) * exp(x * (0.5 / mean))
 
 
 @helper

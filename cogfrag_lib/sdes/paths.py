@@ -11,7 +11,7 @@ from .._support.validate import Floats
 from ..theory.sample_moments import powers, warn_if_unseen
 from .equations import SDE
 
-LANES = 32
+MOST_BATCHES = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,7 +69,7 @@ class Paths(OverTime):
 
 @dataclass(frozen=True)
 class Plan:
-    """Checked settings. Paths are dealt to lanes, each with its own stream, for threads to take."""
+    """Checked settings. Paths are dealt into batches, each with its own stream and task."""
 
     sde: SDE
     t_end: float
@@ -80,11 +80,11 @@ class Plan:
     seeds: list[np.random.SeedSequence]
 
     @property
-    def lanes(self) -> list[slice]:
+    def batches(self) -> list[slice]:
         ends = np.linspace(0, self.start.size, len(self.seeds) + 1).astype(int)
         return list(map(slice, ends[:-1], ends[1:]))
 
     @property
     def stretches(self) -> int:
-        """With few lanes, stretches of time supply the independent parts for the errors."""
-        return LANES // len(self.seeds)
+        """With few batches, stretches of time are the independent parts for the errors."""
+        return MOST_BATCHES // len(self.seeds)

@@ -14,7 +14,7 @@ from .equations import SDE, checked_sde
 from .euler_maruyama import EulerMaruyama, integrate
 from .lattice_events import walk
 from .lattice_walk import LatticeWalk
-from .paths import LANES, Paths, Plan
+from .paths import MOST_BATCHES, Paths, Plan
 
 
 def simulate_sde(
@@ -66,7 +66,7 @@ def simulate_sde(
         f"saving {n:,} paths at {times.size:,} times",
         "lower n, or shorten save_at",
     )
-    first, *seeds = spawn_seeds(seed, 1 + min(n, LANES))
+    first, *seeds = spawn_seeds(seed, 1 + min(n, MOST_BATCHES))
     start = initial_sizes(initial, n, np.random.default_rng(first), allowed)
     plan = Plan(sde, t_end, burn_in, times, edges, start, seeds)
     paths = integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)

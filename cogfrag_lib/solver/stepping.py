@@ -1,6 +1,7 @@
 """Time steps on one grid: explicit while they are cheaper, and implicit once it proves stiff."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy
@@ -39,6 +40,10 @@ def steps(
         fastest = float(np.linalg.norm(jacobian(0, state), 1))  # no eigenvalue is larger
         return _STABLE_RADIUS / max(fastest, _STABLE_RADIUS)
 
+    def explicit_from(t: float, state: Floats, first: float) -> Any:
+        first = min(first, longest, 1 - t)
+        return scipy.integrate.DOP853(rate, t, state, 1, longest, first_step=first, **tolerances)
+
     def between(t: float) -> Floats:
         """After the last step, the masses stay as they are."""
         past = t >= duration * integrator.t
@@ -46,9 +51,7 @@ def steps(
 
     state = masses / equation.units
     longest = stable_step(state)
-    integrator = scipy.integrate.DOP853(
-        rate, 0, state, 1, longest, first_step=longest, **tolerances
-    )
+    integrator = explicit_from(0, state, longest)
     explicit, stiff = True, short
     for step in range(_MOST_STEPS):
         if explicit and stiff:
@@ -61,7 +64,9 @@ def steps(
             return
         if explicit and step % 3 == 0:
             held_back = integrator.step_size > 0.9 * longest
-            integrator.max_step = longest = stable_step(integrator.y)
+            if not 0.95 < (stable := stable_step(integrator.y)) / longest < 1.2:
+                longest = stable
+                integrator = explicit_from(integrator.t, integrator.y, integrator.step_size)
             stiff = held_back and 1 - integrator.t > _EXPLICIT_STEPS_PER_BDF_RUN * longest
         # Past this point, further steps would only gather rounding errors.
         if not explicit and step % 10 == 0 and equation.at_rest(integrator.y):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.compiled import kernel
 from .._support.errors import warn_user
+from .._support.lanes import count_below
 from .._support.streams import Seed
 from .._support.validate import Floats, Ints
 from ..jumps.binned.scheme import Binned
@@ -88,8 +89,8 @@ def occupation(
     --------
     >>> law = cf.equilibrium(cf.niwa())
     >>> stays = cf.occupation(cf.niwa(), 200, 1000, bins=[0, 1, 10], background=law, seed=1)
-    >>> stays.holding_time.round(2)
-    array([0.33, 0.33])
+    >>> (1 / stays.holding_time).round(1)
+    array([3., 3.])
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     edges, start = validate.increasing("bins", bins, least=2), validate.burn_in(burn_in, t_end)
@@ -181,9 +182,9 @@ def _add_stays(
     start, end = span
     for jump in range(times.size):
         t, k = times[jump], who[jump]
-        old, slots[k] = slots[k], np.searchsorted(edges, sizes[jump], side="right")
+        old, slots[k] = slots[k], count_below(edges, edges.size, sizes[jump])
         if t > start:
-            stretch = min(int(STRETCHES * (t - start) / (end - start)), STRETCHES - 1)
+            stretch = min(int(len(sums) * (t - start) / (end - start)), len(sums) - 1)
             sums[stretch, 0, old] += t - since[k]
             sums[stretch, 1, old] += 1
             sums[stretch, 2, old] += slots[k] != old
@@ -195,7 +196,7 @@ def _add_changes(
     block: Floats, seen: int, lags: int, edges: Floats, before: Floats, slots: Ints, sums: Floats
 ) -> None:
     for row in range(len(block)):
-        stretch = STRETCHES * (seen + row - 1) // lags
+        stretch = len(sums) * (seen + row - 1) // lags
         for k in range(before.size):
             change = block[row, k] - before[k]
             if stretch >= 0:
@@ -204,4 +205,4 @@ def _add_changes(
                 sums[stretch, 2, slots[k]] += change * change
             if change:
                 before[k] = block[row, k]
-                slots[k] = np.searchsorted(edges, before[k], side="right")
+                slots[k] = count_below(edges, edges.size, before[k])

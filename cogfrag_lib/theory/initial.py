@@ -10,7 +10,7 @@ from .._support import validate
 from .._support.validate import Floats
 from .size_law import SizeLaw
 
-Check = Callable[[str, Any], Floats]  # which sizes are allowed
+Validator = Callable[[str, Any], Floats]  # which sizes are allowed
 
 
 def is_law(initial: Any) -> bool:
@@ -18,7 +18,7 @@ def is_law(initial: Any) -> bool:
 
 
 def population_size(
-    initial: Any, n: int | None, default: int, check: Check = validate.sizes
+    initial: Any, n: int | None, default: int, check: Validator = validate.sizes
 ) -> int:
     """n as given, as an array of sizes sets it, or else the default."""
     if initial is None or is_law(initial) or isinstance(initial, numbers.Real):
@@ -29,7 +29,7 @@ def population_size(
     return found
 
 
-def given_sizes(initial: Any, check: Check = validate.sizes) -> Floats:
+def given_sizes(initial: Any, check: Validator = validate.sizes) -> Floats:
     try:
         sizes = np.atleast_1d(check("initial", initial))
     except TypeError:
@@ -46,7 +46,7 @@ def given_sizes(initial: Any, check: Check = validate.sizes) -> Floats:
 
 
 def initial_sizes(
-    initial: Any, n: int, rng: np.random.Generator, check: Check = validate.sizes
+    initial: Any, n: int, rng: np.random.Generator, check: Validator = validate.sizes
 ) -> Floats:
     if isinstance(initial, SizeLaw):
         return initial.sample(n, rng)

@@ -5,11 +5,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cogfrag_lib._support.lanes import LANES, draw_log_normals, draw_numbers, minus_log, new_lanes
+from cogfrag_lib._support.lanes import (
+    LANES,
+    count_below,
+    draw_log_normals,
+    draw_numbers,
+    exp,
+    minus_log,
+    new_lanes,
+)
 from tests.statistical import assert_drawn_from, assert_mean
 
 draw = numba.njit(lambda lanes, numbers: draw_numbers(lanes, numbers))
-logarithm = numba.njit(lambda x: minus_log(x))
+logarithm, exponential = numba.njit(lambda x: minus_log(x)), numba.njit(lambda x: exp(x))
+search = numba.njit(lambda sums, value: count_below(sums, sums.size, value))
 
 
 def test_each_lane_is_numpys_sfc64(seed):
@@ -47,3 +56,20 @@ def test_log_normal_numbers_against_numpys_functions(sigma, seed):
 @given(st.floats(2.0**-52, 1))
 def test_the_logarithm(x):
     assert logarithm(x) == pytest.approx(-np.log(x), rel=1e-15, abs=1e-30)
+
+
+@given(st.floats(-708, 709))
+def test_the_exponential(x):
+    # Rounding x / log 2 costs a relative 1e-16 for each unit of x.
+    assert exponential(x) == pytest.approx(np.exp(x), rel=2e-14 + 2e-16 * abs(x), abs=0)
+
+
+def test_the_exponential_overflows_and_keeps_nan():
+    found = [exponential(x) for x in (710.0, 1e300, np.inf, -750.0, -np.inf, np.nan)]
+    np.testing.assert_array_equal(found, [np.inf, np.inf, np.inf, 0, 0, np.nan])
+
+
+@given(st.lists(st.integers(-5, 5), max_size=40), st.integers(-6, 6))
+def test_the_search_is_numpys(sums, value):
+    sums = np.sort(np.array(sums, float))
+    assert search(sums, float(value)) == np.searchsorted(sums, value, side="right")

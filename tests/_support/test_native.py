@@ -1,5 +1,7 @@
 """A reader's function means what it means in Python, however it is compiled."""
 
+import types
+
 import numba
 import numpy as np
 import pytest
@@ -73,3 +75,12 @@ def test_helpers_see_a_changed_global_in_every_method(helper, monkeypatch):
         assert model.coagulation_rate(1, 2) == strength
         assert np.array_equal(paths(model.coagulation), paths(lambda s, r, a=strength: a))
         assert cf.simulate_sde(sde, 1).sizes == pytest.approx(1 + strength)
+
+
+def test_a_changed_array_or_module_is_compiled_again():
+    table, module = np.ones(2), types.ModuleType("settings")
+    for rate in (1.0, 3.0):
+        table[0] = module.rate = rate
+        expected = paths(lambda s, r, a=rate: a)
+        assert np.array_equal(paths(lambda s, r: table[0]), expected)
+        assert np.array_equal(paths(lambda s, r: module.rate), expected)

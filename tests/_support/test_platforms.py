@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 
 import numba
@@ -38,6 +39,64 @@ def test_a_cached_kernel_follows_a_change_to_its_callee(tmp_path):
 
     assert [run(1), run(1), run(22)] == ["1 0", "1 1", "22 0"]
     assert len(list(library.glob("__pycache__/caller*.nbi"))) == 1
+    # Neither an edit to a module with no compiled code nor an editor's lock file is a change.
+    with (library / "surveys/sample.py").open("a") as file:
+        file.write("# a comment\n")
+    if sys.platform != "win32":
+        (library / ".#models.py").symlink_to("nowhere")
+    assert run(22) == "22 1"
+
+
+RUNS = """
+import numpy as np, cogfrag_lib as cf
+def helper(x): return 1 + x / 10
+own, law = cf.Model(lambda s, r: helper(s + r), lambda s, r: 2 / (s + r)), cf.equilibrium(cf.niwa())
+how = {"save_at": [0.2, 0.4, 0.6], "seed": 1}
+held = cf.Binned(h=2, dt=0.1, noise_time=0.2)
+for model, options in [
+    (cf.niwa(), {}),
+    (own, {"background": law}),
+    (cf.niwa(), {"method": cf.Binned(h=1, dt=0.1, L=None)}),
+    (own, {"method": cf.Binned(h=2, dt=0.2), "background": law}),
+    (cf.niwa(sigma=1), {"method": cf.Binned(h=2, dt=0.1)}),
+    (cf.niwa(sigma=2), {"method": cf.Binned(h=0.5, dt=0.001)}),
+    (cf.niwa(sigma=4, alpha=1), {"method": held}),
+]:
+    print(cf.simulate(model, 0.6, 20, **options, **how).sizes.sum())
+mine = cf.SDE(lambda x: helper(x) - x, lambda x: np.sqrt(x))
+for sde, method in [
+    (mine, cf.EulerMaruyama(dt=0.07)),
+    (mine, cf.LatticeWalk(h=0.3)),
+    (cf.niwa_sde(), cf.EulerMaruyama(dt=0.07, variable="planar")),
+]:
+    print(cf.simulate_sde(sde, 0.6, 3, method=method, **how).sizes.sum())
+print(cf.marcus_lushnikov(own, 0.6, np.ones(30), **how).moment(2)[-1])
+print(cf.site_model(20, 50, 0.1, 9, seed=1).moment(2)[-1])
+print(cf.occupation(cf.niwa(), 9, 30, bins=[0, 5, 99], seed=1).holding_time[0])
+"""
+
+
+@cache
+def results(**settings):
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", RUNS]
+    found = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
+    assert found.returncode == 0, found.stderr
+    return list(map(float, found.stdout.split()))
+
+
+def test_without_the_compiler_every_method_gives_the_same_paths():
+    assert results(NUMBA_DISABLE_JIT="1") == pytest.approx(results(), rel=1e-9)
+
+
+def test_numbas_undocumented_options_may_be_missing(tmp_path):
+    script = (
+        "import numba; numba.core.cpu.CPUTargetOptions = object; import cogfrag_lib as cf;"
+        "assert '_nrt' not in cf._support.compiled.jit_options(False);"
+        "print(cf.simulate(cf.niwa(), 0.6, 20, save_at=[0.2, 0.4, 0.6], seed=1).sizes.sum())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    found = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    assert float(found) == results()[0]
 
 
 @pytest.mark.parametrize(

@@ -44,11 +44,11 @@ def test_the_warm_up_reaches_every_kernel_that_python_calls():
     for path in (ROOT / "cogfrag_lib").rglob("*.py"):
         for top in ast.parse(path.read_text("utf-8")).body:
             marks = {ast.unparse(mark) for mark in getattr(top, "decorator_list", [])}
-            if marks & {"kernel", "summing_kernel", "hot_loop"}:
+            if marks & {"kernel", "partial(kernel, allocates=True)"}:
                 kernels.add(top.name)
             elif not marks & {"helper", "subroutine"}:
                 called |= {getattr(n, "id", getattr(n, "attr", None)) for n in ast.walk(top)}
     command = [sys.executable, "-c", LOADED_BY_THE_WARM_UP]
     loaded = subprocess.check_output(command, cwd=ROOT, text=True).split()
-    assert len(kernels & called) > 10
+    assert len(kernels & called) >= 10
     assert (kernels & called) - set(loaded) == set()

@@ -78,12 +78,12 @@ def test_visible_cells_are_short(path):
         len(c["source"].splitlines()) for c in code_cells(path) if not c["metadata"].get("tags")
     ]
     assert statistics.median(lengths) <= 15
-    assert max(lengths) <= (45 if path.stem == "algorithm" else 20)  # the plain scheme is there
+    assert max(lengths) <= 20
 
 
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "chapters/appendix/api.md").read_text(encoding="utf-8")
-    assert set(re.findall(r":: cogfrag_lib\.(\w+)", page)) == {*cf.__all__, "book"}
+    assert set(re.findall(r":: cogfrag_lib\.(\w+)", page)) == {*cf.__all__, "book", "plain"}
 
 
 def test_the_readme_example(capsys):

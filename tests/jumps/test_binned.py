@@ -4,11 +4,14 @@ import pytest
 from scipy import stats
 
 import cogfrag_lib as cf
-from cogfrag_lib.jumps.binned import bounds, noisy_steps, process, tables
-from tests.literal_scheme import literal_scheme
+from cogfrag_lib.jumps.binned import noisy_steps, process, thinning
+from cogfrag_lib.jumps.binned.tables import BinnedModel
+from tests.jumps.plain_with_noise import draw_noise, plain_path, tables
 from tests.statistical import LEVEL, assert_mean, assert_same_mean, order, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
+propose = numba.njit(lambda *arguments: thinning.propose(*arguments))
+update_bounds = numba.njit(lambda *arguments: thinning.update_bounds(*arguments))
 
 
 @numba.njit
@@ -25,7 +28,7 @@ def rate_b(s, r):
 @pytest.mark.parametrize(
     ("dt", "sigma", "fixed"), [(0.05, 0, 0), (1, 0, 0), (0.2, 2, 0), (0.3, 0, 1), (0.3, 1, 1)]
 )
-def test_same_law_as_the_literal_transcription(dt, sigma, fixed, seed):
+def test_same_law_as_the_plain_scheme(dt, sigma, fixed, seed):
     """Few individuals, few bins and long steps, so that every detail of the scheme shows."""
     h, L, mass, start = 0.5, 6.0, 1.5, np.linspace(0.1, 5.9, 8)
     law = cf.equilibrium(cf.aizenman_bak(mass=mass))
@@ -34,15 +37,13 @@ def test_same_law_as_the_literal_transcription(dt, sigma, fixed, seed):
     options = {"initial": start, "method": method, "background": law if fixed else None}
     rng = np.random.default_rng(seed)
     ours = [cf.simulate(model, 3 * dt, seed=s, **options).sizes[0] for s in seeds(seed, 1200)]
-    literal = [
-        literal_scheme(rng, rate_a, rate_b, mass, start, 3, dt, h, L, float(sigma), rho)
-        for _ in range(20_000)
-    ]
-    assert_same_mean(ours, literal)
-    assert_same_mean(np.var(ours, axis=1), np.var(literal, axis=1))
+    settings = (start, *tables(rate_a, rate_b, h, 12), mass, h, float(dt), 3, 1, rho)
+    plain = [plain_path(rng, draw_noise, float(sigma), *settings)[-1] for _ in range(20_000)]
+    assert_same_mean(ours, plain)
+    assert_same_mean(np.var(ours, axis=1), np.var(plain, axis=1))
     counts = [
         np.bincount((np.array(sizes)[:, 3] / h).astype(int), minlength=12)
-        for sizes in (ours, literal)
+        for sizes in (ours, plain)
     ]
     assert stats.chi2_contingency(counts).pvalue > LEVEL
 
@@ -67,9 +68,9 @@ def test_poor_bounds_keep_the_law(seed):
 @pytest.mark.parametrize(
     ("model", "dt"),
     [
-        (cf.Model(rate_b, rate_b, 1.5), 0.5),  # every bin is busy
-        (cf.Model(rate_b, rate_b, 1.5), 0.1),  # some are
-        (cf.niwa(), 0.25),  # none is, but many individuals have two arrivals in a step
+        (cf.Model(rate_b, rate_b, 1.5), 0.5),  # every bin needs several rounds
+        (cf.Model(rate_b, rate_b, 1.5), 0.1),  # some do
+        (cf.niwa(), 0.25),  # none does, but many individuals have two arrivals in a step
         (cf.niwa(alpha=1, beta=1), 0.05),
     ],
 )
@@ -91,31 +92,26 @@ def test_rare_jumps_keep_the_law(sigma, seed, monkeypatch):
     start, rng = np.full(20, 1.25), np.random.default_rng(seed)
     model, method = cf.Model(rate_b, sigma=sigma), cf.Binned(h=0.5, dt=0.02, L=12)
     runs = cf.simulate(model, 1.5, initial=start, method=method, replicas=3000, seed=seed)
-    none = numba.njit(lambda s, r: 0.0)
-    literal = [
-        literal_scheme(rng, rate_b, none, 1.0, start, 75, 0.02, 0.5, 12.0, float(sigma), None)
-        for _ in range(3000)
-    ]
-    assert_same_mean([run.sizes.mean() for run in runs], np.mean(literal, axis=1))
+    settings = (start, *tables(rate_b, lambda s, r: 0, 0.5, 24), 1.0, 0.5, 0.02, 75, 1, None)
+    plain = [plain_path(rng, draw_noise, float(sigma), *settings)[-1] for _ in range(3000)]
+    assert_same_mean([run.sizes.mean() for run in runs], np.mean(plain, axis=1))
 
 
-def test_proposals_from_slack_bounds_have_the_true_rates():
-    rates = tables.Rates(cf.niwa(alpha=1, beta=1), cf.Binned(h=1, L=12), None)
-    run = process.BinnedProcess(rates, np.arange(0.5, 12), np.random.default_rng(1), 0.01)
-    run.advance()
-    slack, source = bounds.new_bounds(run.tables), 3
-    bounds.update_bounds(run.tables, run.population, slack, moved=1)
-    goals, lucks = stats.qmc.Sobol(2, scramble=False).random(2**14).T
-    targets = np.array(
-        [
-            bounds.propose(run.tables, slack, source, goal * slack.total[source], luck)
-            for goal, luck in zip(goals, lucks, strict=True)
-        ]
-    )
-    found = [np.mean(targets == k) * slack.total[source] for k in range(12)]
-    splits = np.diff(run.tables.split[source, : source + 1], prepend=0)
-    merges = (run.tables.merge[source] * run.population.partners)[1 : 12 - source]
-    assert found == pytest.approx([*splits, *merges], abs=1e-3 * slack.total[source])
+@pytest.mark.parametrize("b", [rate_b, cf.niwa().fragmentation])
+def test_proposals_from_slack_bounds_have_the_true_rates(b, seed):
+    rates = BinnedModel(cf.Model(lambda s, r: s + r, b), cf.Binned(h=1, L=12), None)
+    run = process.BinnedProcess(rates, np.arange(0.5, 12), np.random.default_rng(seed), 0.01)
+    bounds, proposals, source, targets = run.bounds, run.proposals, 3, []
+    update_bounds(run.tables, run.population, bounds, 1)
+    proposals.hazards[source + 1 :] = 1e9  # so that every arrival is in that bin
+    for _ in range(2000):
+        propose(run.lanes, run.tables, bounds, proposals, 0.0, 0)
+        targets.extend(proposals.targets)
+    x, gaps = np.arange(0.5, 12), np.arange(1, 12 - source)
+    splits = [b(x[k], source - k) * x[k] / x[source] for k in range(source + 1)]
+    expected = np.append(splits, (x[source] + gaps) / 12 / gaps)
+    assert bounds.total[source] > 1.03 * expected.sum()
+    assert_mean(np.array(targets)[:, None] == np.arange(12), expected / bounds.total[source])
 
 
 def test_skipped_steps_keep_the_rate_of_jumps(seed):
@@ -231,3 +227,11 @@ def test_gelation_outgrows_the_domain():
             seed=1,
         )
     assert caught.value.partial.times.tolist() == [0.1]
+
+
+def test_one_individual_reports_the_losses_of_a_population(seed):
+    options = {"method": cf.Binned(), "background": cf.equilibrium(cf.niwa()), "seed": seed}
+    crowd = cf.simulate(cf.niwa(), 30, 50_000, **options)
+    alone = cf.simulate(cf.niwa(), 2000, 1, replicas=30, **options)
+    assert_mean([run.cutoff_loss for run in alone], crowd.cutoff_loss)
+    assert max(run.cutoff_loss for run in alone) < 0.05

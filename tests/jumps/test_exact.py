@@ -113,6 +113,7 @@ def test_a_rate_that_numba_cannot_compile_gives_the_same_paths():
     assert np.array_equal(slow.sizes, cf.simulate(cf.Model(lambda s, r: 2.0), 2, 200, seed=1).sizes)
 
 
+@pytest.mark.filterwarnings("error::numba.NumbaPerformanceWarning")
 def test_parameters_recompile_nothing():
     cf.simulate(cf.niwa(), 0.1, 10)
     for model in [cf.niwa(1, 3, 2, 0.5, 1), cf.aizenman_bak(alpha=2, beta=2), cf.Model(max)]:

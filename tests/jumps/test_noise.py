@@ -1,4 +1,4 @@
-"""Random rates under `Binned`, against the literal scheme and against the averaged step."""
+"""Random rates under `Binned`, against the plain scheme and against the averaged step."""
 
 from functools import cache
 
@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import cogfrag_lib as cf
 from cogfrag_lib.jumps.binned import noisy_steps
-from tests.literal_scheme import draw_noise, literal_scheme
+from tests.jumps.plain_with_noise import draw_noise, plain_path, tables
 from tests.statistical import LEVEL, assert_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
@@ -40,19 +40,19 @@ def two_factors_for_one_pair(rng, sigma, noise_a, noise_b):
     noise_a[1, 2] = np.exp(sigma * rng.standard_normal())
 
 
-@numba.njit
-def literal_path(rng, n, dt, hold, draw):
-    path = np.full((PERIODS + 1, n), 0.5)
-    for row in range(PERIODS):
-        path[row + 1] = literal_scheme(
-            rng, rate_a, rate_b, MASS, path[row], hold, dt, 1.0, BINS, SIGMA, None, hold, draw
-        )
-    return path
-
-
 @cache
-def literal(seed, n, dt, hold, draw=draw_noise):
-    return literal_path(np.random.default_rng(seed), n, dt, hold, draw)
+def plain(seed, n, dt, hold, draw=draw_noise):
+    settings = (
+        np.full(n, 0.5),
+        *tables(rate_a, rate_b, 1, BINS),
+        MASS,
+        1.0,
+        dt,
+        PERIODS,
+        hold,
+        None,
+    )
+    return plain_path(np.random.default_rng(seed), draw, SIGMA, *settings)
 
 
 def ours(seed, n, dt, hold, periods=PERIODS):
@@ -83,22 +83,20 @@ def same_transitions(first, second):
 
 @pytest.mark.parametrize("factors_per_proposal", [0.0, 1.0, 1e9], ids=["lazy", "mixed", "dense"])
 @pytest.mark.parametrize(("n", "dt"), [(2, 0.01), (2, 0.1), (3, 0.06), (2, 1.0)])
-def test_joint_moves_are_those_of_the_literal_scheme(
-    n, dt, factors_per_proposal, seed, monkeypatch
-):
+def test_joint_moves_are_those_of_the_plain_scheme(n, dt, factors_per_proposal, seed, monkeypatch):
     monkeypatch.setattr(noisy_steps, "_FACTORS_PER_PROPOSAL", factors_per_proposal)
-    assert same_transitions(ours(seed, n, dt, 1), literal(seed, n, dt, 1)) > LEVEL
+    assert same_transitions(ours(seed, n, dt, 1), plain(seed, n, dt, 1)) > LEVEL
 
 
 @pytest.mark.parametrize("fault", [one_factor_for_two_pairs, two_factors_for_one_pair])
 def test_that_comparison_notices_one_wrongly_shared_factor(fault, seed):
-    assert same_transitions(ours(seed, 2, 0.1, 1), literal(seed, 2, 0.1, 1, fault)) < LEVEL
+    assert same_transitions(ours(seed, 2, 0.1, 1), plain(seed, 2, 0.1, 1, fault)) < LEVEL
 
 
-def test_noise_that_lasts_is_that_of_the_literal_scheme(seed):
+def test_noise_that_lasts_is_that_of_the_plain_scheme(seed):
     held = ours(seed, 2, 0.05, 4, periods=40_000)
-    assert same_transitions(held, literal(seed, 2, 0.05, 4)) > LEVEL
-    assert same_transitions(held, literal(seed, 2, 0.05, 1)[::4]) < LEVEL
+    assert same_transitions(held, plain(seed, 2, 0.05, 4)) > LEVEL
+    assert same_transitions(held, plain(seed, 2, 0.05, 1)[::4]) < LEVEL
 
 
 def test_a_growing_domain_keeps_the_factors_that_it_holds(seed):
@@ -169,7 +167,7 @@ def test_the_chain_keeps_everyone_and_rests_at_its_equilibrium(sigma, log_dt, ex
 
 def test_no_factor_is_accepted_with_a_chance_above_1():
     # The chance is largest for a small factor, and grows with the arrivals that are expected.
-    most_expected = 2 * noisy_steps._BUSY
+    most_expected = 2 * noisy_steps._OUTRIGHT
     assert most_expected <= -np.expm1(-noisy_steps._BOOST * most_expected)
 
 

@@ -1,1 +1,1 @@
-"""The paper's scheme behind `Binned`."""
+"""The paper's scheme, tuned. Read `plain/binned.py` first, and then `steps.py`."""

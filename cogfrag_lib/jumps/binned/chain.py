@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..._support.errors import ConvergenceError
 from ..._support.validate import Floats
-from ...models import Model, checked_model, unchecked_rate
+from ...models import Model, checked_model
 from ...theory.size_law import SizeLaw
 from .log_normal import hazard_per_rate, with_shared_splits
 from .scheme import Binned, bin_limit, noise_steps
-from .tables import background_density
+from .tables import BinnedModel, partners_from
 
 _LOG_SPACING = 0.1
 _MOST_ITERATIONS = 300
@@ -56,29 +56,19 @@ class BinnedChain:
             raise ValueError(f"method must have a cut-off and no noise_time, not {method}")
         bins, h = bin_limit(method), method.h
         validate.fits_in_memory(120 * bins**2, f"the chain on {bins:,} bins", "raise h or lower L")
-        self.sizes = x = (np.arange(bins) + 0.5) * h
-        self._gains = h * np.arange(1, bins)
-        self._background = None
-        if background is not None:
-            self._background = background_density(model, background, self._gains)
-
-        # h K between the centres, but for the density of partners.
-        low, high = np.triu_indices(bins, 1)
-        self._merging, self._splitting = np.zeros((2, bins, bins))
-        self._merging[low, high] = h * model.coagulation_rate(x[low], h * (high - low))
-        splits = model.fragmentation_rate(x[low], h * (high - low))
-        self._splitting[high, low] = h * splits * x[low] / x[high]
-        in_place = unchecked_rate("fragmentation", model.fragmentation, x, np.zeros(bins))
-        np.fill_diagonal(self._splitting, h * np.where(np.isfinite(in_place), in_place, 0).clip(0))
+        self.sizes = (np.arange(bins) + 0.5) * h
+        tables, _, self._background = BinnedModel(model, method, background).tabulate(bins)
+        self._gaps = np.maximum(np.arange(bins) - np.arange(bins)[:, None], 0)  # m of each merger
+        self._merging = np.take_along_axis(tables.merge, self._gaps, axis=1)
+        self._splitting = np.diff(tables.split, prepend=0)
 
     def jumps(self, shares: ArrayLike | None = None) -> Floats:
         """The chance [l, k] to jump from bin l to bin k in a step. k = l is a split within the bin.
 
         `shares` is the population's share in each bin. Leave it out if there is a background.
         """
-        f = self._partner_density(shares)
-        rates = self._merging * scipy.linalg.toeplitz(np.zeros(f.size + 1), np.append(0, f))
-        arrivals = self._method.dt * (rates + self._splitting)
+        merging = self._merging * self._partners(shares)[self._gaps]
+        arrivals = self._method.dt * (merging + self._splitting)
         if self._model.sigma and arrivals.any():
             return _averaged_over_noise(arrivals, self._model.sigma)
         return arrivals * scipy.special.exprel(-arrivals.sum(axis=1, keepdims=True))
@@ -104,8 +94,7 @@ class BinnedChain:
             shares /= shares.sum()
         raise ConvergenceError(f"{self._method} does not settle for {self._model}; lower dt")
 
-    def _partner_density(self, shares: ArrayLike | None) -> Floats:
-        """f at the bin edges h, 2h, …."""
+    def _partners(self, shares: ArrayLike | None) -> Floats:
         if (shares is None) == (self._background is None):
             raise ValueError("give either shares or a background, to say who the partners are")
         if self._background is not None:
@@ -113,7 +102,7 @@ class BinnedChain:
         found = validate.sizes("shares", shares, allow_zero=True)  # type: ignore[arg-type]
         if found.shape != self.sizes.shape or abs(found.sum() - 1) > 1e-6:
             raise ValueError(f"shares must be {self.sizes.size} numbers that add up to 1")
-        return self._model.mass * (found[:-1] + found[1:]) / (2 * self._method.h * self._gains)
+        return partners_from(found, self._model.mass, self._method.h)
 
 
 def _stationary(jumps: Floats) -> Floats:
@@ -129,16 +118,16 @@ def _stationary(jumps: Floats) -> Floats:
 
 
 def _averaged_over_noise(arrivals: Floats, sigma: float) -> Floats:
-    """The chance that each clock rings first: ∫₀¹ w g′(uw) exp(−Σⱼ g(u wⱼ)) du.
+    """The chance that each move has the first arrival: ∫₀¹ w g′(uw) exp(−Σⱼ g(u wⱼ)) du.
 
-    g is the hazard of `hazard_per_rate`. A split and its complement are one clock. With log w on a
+    g is the hazard of `hazard_per_rate`. A split and its complement share a factor. With log w on a
     grid, both the sum and the integral are products of matrices.
     """
-    clocks = arrivals.copy()
-    for source, row in enumerate(clocks):
+    shared = arrivals.copy()
+    for source, row in enumerate(shared):
         row[: source + 1] = with_shared_splits(row[: source + 1])
     least = 1e-12 * arrivals.sum(axis=1)[arrivals.any(axis=1)].min()
-    rest = np.log(np.maximum(clocks / least, 1)) / _LOG_SPACING
+    rest = np.log(np.maximum(shared / least, 1)) / _LOG_SPACING
     rest -= (place := np.floor(rest))
     log_w = math.log(least) + _LOG_SPACING * np.arange(place.max() + 2)
     cell = (place.astype(np.int64) + log_w.size * np.arange(len(place))[:, None]).ravel()

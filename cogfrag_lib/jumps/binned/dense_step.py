@@ -1,15 +1,18 @@
-"""A step with random rates that draws every factor that some individual could meet."""
+"""A step with random rates that draws every factor that some individual could meet.
+
+It sums the rates from each occupied bin, as `plain.binned_scheme` does. It differs in leaving out
+the empty bins, and in skipping those who do not jump with one exponential number.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.compiled import subroutine
-from ..._support.lanes import LANES, Lanes, draw_log_normals, minus_log, uniform
+from ..._support.lanes import LANES, Lanes, count_below, draw_log_normals, minus_log, uniform
 from ..._support.validate import Floats, Ints
-from ..buckets import Indices, signed
-from .bounds import Population, first_above
-from .steps import Moves
+from ..process import Indices, signed
+from .population import Moves, Population
 from .tables import Tables
 
 
@@ -20,7 +23,7 @@ class Scratch(NamedTuple):
     rows: Ints
     merging: Floats
     splitting: Floats
-    running: Floats
+    sums: Floats
 
 
 def new_scratch(tables: Tables) -> Scratch:
@@ -46,23 +49,23 @@ def dense_step(
     scratch: Scratch,
 ) -> int:
     """List the moves of one step, and return their number."""
-    (start, fill, _), (active, _, _, _, running) = population.buckets, scratch
+    start, counts, (active, _, _, _, sums) = population.start, population.counts, scratch
     found, moved = _draw_merging(lanes, sigma, tables.limit, population, scratch), 0
-    supply = used = 4 * fill.size  # of the factors for splits
+    supply = used = 4 * counts.size  # of the factors for splits
     for i in range(found):
         source = signed(active[i])
-        if source >= fill.size or fill[source] == 0:
+        if source >= counts.size or counts[source] == 0:
             continue
         if used + source // 2 >= supply:
             draw_log_normals(lanes, sigma, scratch.splitting, supply)
             used = 0
         end = _sum_rates(tables, population.partners, scratch, used, i, found)
         used += source // 2 + 1
-        left, rate = signed(fill[source]), running[end - 1]
+        left, rate = signed(counts[source]), sums[end - 1]
         hazard = minus_log(1 - uniform(lanes, 0))
         while hazard < left * rate * dt:
             left -= min(int(hazard / (rate * dt)), left - 1) + 1
-            k = first_above(running, 0, end, uniform(lanes, 1) * rate)
+            k = count_below(sums, end - 1, uniform(lanes, 1) * rate)
             moves.slots[moved] = start[source] + left
             moves.targets[moved] = k if k <= source else source + active[k - source - 1]
             moved, hazard = moved + 1, minus_log(1 - uniform(lanes, 0))
@@ -74,9 +77,9 @@ def _draw_merging(
     lanes: Lanes, sigma: float, limit: int, population: Population, scratch: Scratch
 ) -> int:
     """List the bins that hold individuals or offer partners, and draw a factor for each pair."""
-    partners, fill, active, found = population.partners, population.buckets.fill, scratch.active, 0
+    partners, counts, active, found = population.partners, population.counts, scratch.active, 0
     for m in range(min(partners.size, limit)):
-        if partners[m] > 0 or (m < fill.size and fill[m] > 0):
+        if partners[m] > 0 or (m < counts.size and counts[m] > 0):
             active[found] = m
             found += 1
     reach, pairs = found, 0
@@ -93,17 +96,17 @@ def _draw_merging(
 def _sum_rates(
     tables: Tables, partners: Floats, scratch: Scratch, used: int, i: int, found: int
 ) -> int:
-    """The running sums of the rates from active[i], splits first. Return their number."""
-    active, rows, merging, splitting, running = scratch
+    """The cumulative sums of the rates from active[i], splits first. Return their number."""
+    active, rows, merging, splitting, sums = scratch
     source, rate, below = signed(active[i]), 0.0, 0.0
     for k in range(source + 1):
         rate += (tables.split[source, k] - below) * splitting[np.uint64(used + min(k, source - k))]
-        running[k], below = rate, tables.split[source, k]
+        sums[k], below = rate, tables.split[source, k]
     for j in range(found):
         m = active[j]
         if source + m >= tables.limit:
             return source + 1 + j
         factor = merging[np.uint64(rows[j] + i if j < i else rows[i] + j)]
         rate += tables.merge[source, m] * partners[m] * factor
-        running[source + 1 + j] = rate
+        sums[source + 1 + j] = rate
     return source + 1 + found

@@ -1,4 +1,4 @@
-"""Averages over a log-normal factor ξ = exp(σZ) on the rate of a Poisson clock."""
+"""Averages over a log-normal factor ξ = exp(σZ) on the rate of a Poisson process."""
 
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ from ..._support.validate import Floats
 
 
 def hazard_per_rate(sigma: float, log_y: Floats) -> Floats:
-    """g(y)/y, where exp(−g(y)) = E[exp(−yξ)] is the chance that a clock with rate yξ stays silent.
+    """g(y)/y, where exp(−g(y)) = E[exp(−yξ)] is the chance of no arrival at the rate yξ.
 
     It is E[ξ] for a small y, and falls as the rare large factors lose their extra arrivals.
     """
@@ -31,7 +31,7 @@ def _table(sigma: float) -> tuple[Floats, Floats]:
     z = np.arange(-10, sigma + 9, 0.4 / max(sigma, 1))
     weights = scipy.special.softmax(-(z**2) / 2)
     arrivals = np.exp(log_y[:, None] + sigma * z)
-    rings = -np.expm1(-arrivals) @ weights
-    silent = scipy.special.logsumexp(-arrivals, b=weights, axis=1)
-    hazard = np.where(rings < 0.5, -np.log1p(-np.minimum(rings, 0.5)), -silent)
+    some = -np.expm1(-arrivals) @ weights
+    log_none = scipy.special.logsumexp(-arrivals, b=weights, axis=1)
+    hazard = np.where(some < 0.5, -np.log1p(-np.minimum(some, 0.5)), -log_none)
     return log_y, np.log(hazard) - log_y

@@ -1,13 +1,17 @@
 """The paper's steps with random rates that last one step (section 4.2.1).
 
-An individual's move is the first arrival among Poisson clocks, one for each target. Each unordered
-pair of bins (i, j) has one log-normal factor ξ for merging and one for splitting. If the clocks
-that share a factor have c arrivals in a step on average without it, they have Poisson(cξ) with it.
+The plain way is to draw a factor for every pair of bins, and call `plain.binned_scheme` for one
+step. That would take hours for the short steps that strong noise needs, where almost no factor has
+any effect. Here a step costs what its jumps cost, and has the same law.
 
-A factor with no arrival need not be drawn. So one with c E[ξ] ≤ 1/2 is proposed at the rate
-BOOST · c E[ξ], drawn from its size-biased law, and accepted with the chance that leaves it the
-right odds of an arrival. The others are drawn outright. That keeps the law, and a step costs what
-its jumps cost. Where it would cost more than drawing every factor, `dense_step` does so.
+Give each move of each individual a Poisson process of its own. The individual follows its first
+arrival. Each unordered pair of bins has one log-normal factor ξ for merging and one for splitting.
+If the moves that share a factor expect c arrivals without it, they have Poisson(cξ) with it.
+
+A factor with no arrival need not be drawn. So one with c E[ξ] ≤ 1/2 is found by rejection sampling:
+it is proposed at the rate BOOST · c E[ξ], drawn from its size-biased law, and accepted with the
+chance that leaves it the right odds of an arrival. The others are drawn outright. Where all that
+would cost more than drawing every factor, `dense_step` does so.
 """
 
 import math
@@ -16,29 +20,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.compiled import helper, hot_loop, subroutine
-from ..._support.lanes import Lanes
+from ..._support.compiled import helper, kernel, subroutine
+from ..._support.lanes import LANES, Lanes
 from ..._support.validate import Floats, Ints
-from ..buckets import Indices, signed
-from ..process import Log
-from .bounds import STAYS, Bounds, Population, first_above, propose, update_bounds
+from ..process import Indices, Log, signed
 from .dense_step import Scratch, dense_step, new_scratch
-from .steps import Moves, apply_moves, may_go_on
+from .population import Moves, Population, may_go_on, put_in, take_out
 from .tables import MERGE, SPLIT, Tables, split_rate
+from .thinning import REJECTED, Proposals, RateBounds, propose, update_bounds
 
 # 1 − exp(−BOOST · x) ≥ x up to x = 1/2, so the chance to accept is at most 1.
 _BOOST = 1.39
-# A factor serves two targets, and is drawn outright if either expects more arrivals than this.
-_BUSY = 0.25
+# A factor serves two moves, and is drawn outright if either expects more arrivals than this.
+_OUTRIGHT = 0.25
 _FACTORS_PER_PROPOSAL = 80.0  # that cost the same time
 
 
 class Noise(NamedTuple):
     """`drawn` marks the factors of this step, and `marks` lists them, to be cleared after it.
 
-    For each place in the buckets, `first` is the time of the earliest arrival so far, in steps,
-    and `target` is where that leads. `reached` marks the bins with an arrival, and then says if
-    there is any. The noise-free hazards of the bins, laid end to end, finish at `ends`.
+    For each slot, `first` is the time of the earliest arrival so far, in steps, and `target` is
+    where that leads. `reached` marks the bins with an arrival, and its last entry says if any has.
     """
 
     sigma: float
@@ -48,125 +50,113 @@ class Noise(NamedTuple):
     first: Floats
     target: Ints
     reached: NDArray[np.bool_]
-    ends: Floats
     scratch: Scratch
     lanes: Lanes
 
 
 def new_noise(sigma: float, tables: Tables, population: Population, lanes: Lanes) -> Noise:
-    (bins, moves), places = tables.merge.shape, population.buckets.members.size
+    (bins, moves), slots = tables.merge.shape, population.members.size
     return Noise(
         sigma,
         _FACTORS_PER_PROPOSAL,
         drawn=np.zeros(2 * moves**2, bool),
         marks=np.zeros(1 + moves * (moves + 1), np.int64),
-        first=np.ones(places),
-        target=np.empty(places, np.int64),
+        first=np.ones(slots),
+        target=np.empty(slots, np.int64),
         reached=np.zeros(bins + 1, bool),
-        ends=np.zeros(bins),
         scratch=new_scratch(tables),
         lanes=lanes,
     )
 
 
-@hot_loop
+@kernel
 def run_noisy_steps(
     rng: np.random.Generator,
-    clock: tuple[int, int, float],
+    clock: tuple[int, int, float, float],
     tables: Tables,
     population: Population,
-    bounds: Bounds,
+    bounds: RateBounds,
+    proposals: Proposals,
     moves: Moves,
     log: Log,
     noise: Noise,
 ) -> tuple[int, int, bool]:
     """Like `run_steps`."""
-    (step, stop, dt), fill = clock, population.buckets.fill
-    mean_dt = dt * math.exp(noise.sigma**2 / 2)
-    logged, work, outgrown, moved = signed(0), signed(0), False, signed(0)
-    expected, busiest, factors = 0.0, 0.0, 0
-    while step < stop and not outgrown and may_go_on(population, log, logged, work):
+    (step, stop, dt, _), counts, hazards = clock, population.counts, proposals.hazards
+    mean_dt, lanes = dt * math.exp(noise.sigma**2 / 2), noise.lanes
+    logged = work = moved = index = signed(0)
+    all_fit, largest, factors = True, 0.0, 0
+    while step < stop and all_fit and may_go_on(population.bins.size, log[0].size - logged, work):
         if work == 0 or moved:
             if work == 0 or not population.fixed:
                 update_bounds(tables, population, bounds, moved)
-            # The arrivals, at most; the most in one bin; and what a dense step would draw
-            expected, busiest, factors = _expect(fill, bounds.total, mean_dt, noise.ends)
+            largest, factors = _line_up(counts, bounds.total, mean_dt, hazards)
+        length = hazards[-1]
 
-        if expected * noise.factors_per_proposal > factors:
-            moved = dense_step(
-                noise.lanes, dt, noise.sigma, tables, population, moves, noise.scratch
-            )
+        if length / _BOOST * noise.factors_per_proposal > factors:
+            moved = dense_step(lanes, dt, noise.sigma, tables, population, moves, noise.scratch)
             work += 4 * factors
         else:
-            hazard = rng.standard_exponential()
-            if busiest <= _BUSY:  # go straight to the next step with a proposal
-                if hazard >= (stop - step) * _BOOST * expected:
-                    return stop, logged, False
-                step = min(step + int(hazard / (_BOOST * expected)), stop - 1)
-                hazard = -math.log1p(rng.random() * math.expm1(-_BOOST * expected))
-            else:
-                _draw_busy_factors(rng, dt, tables, population, bounds, noise)
-            _propose_factors(rng, dt, hazard / _BOOST, tables, population, bounds, noise)
+            point = rng.standard_exponential()
+            if largest > _OUTRIGHT:
+                _draw_likely_factors(rng, dt, tables, population, bounds, noise)
+            elif point >= (stop - step) * length:
+                return stop, logged, True
+            else:  # go straight to the next step with a proposal
+                step = min(step + int(point / length), stop - 1)
+                point = -math.log1p(rng.random() * math.expm1(-length))
+            # Each noise-free arrival proposes the factor of its move.
+            while point < length:
+                first = index % LANES
+                point, index = propose(lanes, tables, bounds, proposals, point, first)
+                for i in range(first, index):
+                    source, k = signed(proposals.sources[i]), signed(proposals.targets[i])
+                    factor = (MERGE, source, k - source) if k > source else (SPLIT, k, source - k)
+                    if k != REJECTED:
+                        _draw(rng, dt, factor, True, tables, population, noise)
             moved = _take_first_arrivals(population, moves, noise)
-            work += int(50 * expected)
+            work += int(40 * length)
 
-        step, work = step + 1, work + (4 * fill.size if moved or busiest > _BUSY else 50)
-        logged, outgrown = apply_moves(population, moves, moved, step * dt, log, logged)
-    return step, logged, outgrown
-
-
-@subroutine
-def _expect(fill: Indices, rates: Floats, mean_dt: float, ends: Floats) -> tuple[float, float, int]:
-    so_far, busiest, occupied = 0.0, 0.0, 0
-    for source in range(fill.size):
-        own = fill[source] * mean_dt * rates[source]
-        so_far, busiest = so_far + own, own if own > busiest else busiest
-        ends[source], occupied = so_far, occupied + (fill[source] > 0)
-    return so_far, busiest, occupied * (fill.size // 2)
+        step, work = step + 1, work + (4 * counts.size if moved or largest > _OUTRIGHT else 50)
+        take_out(population, moves, signed(0), moved)
+        all_fit = put_in(population, moves, moved, step * dt, log, logged)
+        logged += moved
+    return step, logged, all_fit
 
 
 @subroutine
-def _draw_busy_factors(
+def _line_up(counts: Indices, rates: Floats, mean_dt: float, hazards: Floats) -> tuple[float, int]:
+    """Sum the hazards. Return the most arrivals in one bin, and a dense step's factors."""
+    so_far, largest, occupied, ends = 0.0, 0.0, 0, hazards[1:]
+    for source in range(rates.size):
+        own = counts[source] * mean_dt * rates[source]
+        so_far, largest = so_far + _BOOST * own, own if own > largest else largest
+        ends[source], occupied = so_far, occupied + (counts[source] > 0)
+    return largest, occupied * (rates.size // 2)
+
+
+@subroutine
+def _draw_likely_factors(
     rng: np.random.Generator,
     dt: float,
     tables: Tables,
     population: Population,
-    bounds: Bounds,
+    bounds: RateBounds,
     noise: Noise,
 ) -> None:
-    fill, mean_dt = population.buckets.fill, dt * math.exp(noise.sigma**2 / 2)
-    for source in range(fill.size):
-        scale = fill[source] * mean_dt
-        if scale * bounds.total[source] <= _BUSY:
+    mean_dt, maxima = dt * math.exp(noise.sigma**2 / 2), tables.block_maxima
+    for source in range(bounds.total.size):
+        scale = population.counts[source] * mean_dt
+        if scale * bounds.total[source] <= _OUTRIGHT:
             continue
-        for k in range(source + 1 if scale * bounds.splitting[source] > _BUSY else 0):
-            if scale * split_rate(tables, source, k) > _BUSY:
+        for k in range(source + 1 if scale * maxima[0, source] > _OUTRIGHT else 0):
+            if scale * split_rate(tables, source, k) > _OUTRIGHT:
                 _draw(rng, dt, (SPLIT, k, source - k), False, tables, population, noise)
-        for block in range(bounds.block_weights.size):
-            if scale * bounds.block_weights[block] * tables.ceilings[block, source] > _BUSY:
+        for block in range(1, bounds.weights.size):
+            if scale * bounds.weights[block] * maxima[block, source] > _OUTRIGHT:
                 for m in range(tables.blocks[block], tables.blocks[block + 1]):
-                    if scale * _clock(tables, population, MERGE, source, m)[2] > _BUSY:
+                    if scale * tables.merge[source, m] * population.partners[m] > _OUTRIGHT:
                         _draw(rng, dt, (MERGE, source, m), False, tables, population, noise)
-
-
-@subroutine
-def _propose_factors(
-    rng: np.random.Generator,
-    dt: float,
-    point: float,
-    tables: Tables,
-    population: Population,
-    bounds: Bounds,
-    noise: Noise,
-) -> None:
-    """Walk through everyone's noise-free hazards, scaled up. Each arrival names a factor."""
-    while point < noise.ends[-1]:
-        source = first_above(noise.ends, signed(0), noise.ends.size, point)
-        k = propose(tables, bounds, source, rng.random() * bounds.total[source], rng.random())
-        if k != STAYS:
-            factor = (MERGE, source, k - source) if k > source else (SPLIT, k, source - k)
-            _draw(rng, dt, factor, True, tables, population, noise)
-        point += rng.standard_exponential() / _BOOST
 
 
 @subroutine
@@ -179,21 +169,21 @@ def _draw(
     population: Population,
     noise: Noise,
 ) -> None:
-    """Draw a factor unless this step has done so, and let the clocks that share it ring."""
+    """Draw a factor, unless this step has, and the arrivals of the two moves that share it."""
     (kind, i, j), sigma, size = factor, noise.sigma, population.partners.size
     key = (kind * size + min(i, j)) * size + max(i, j)
     if noise.drawn[key]:
         return
     noise.marks[0] += 1
     noise.drawn[key], noise.marks[noise.marks[0]] = True, key
-    clocks = _clock(tables, population, kind, i, j), _clock(tables, population, kind, j, i)
-    fill, sides = population.buckets.fill, 1 if i == j else 2
+    both = _move(tables, population, kind, i, j), _move(tables, population, kind, j, i)
+    counts, sides = population.counts, 1 if i == j else 2
 
-    # The clocks' hazards lie end to end, and `position` is the first arrival along them.
+    # The hazards of the individuals lie on one line, and `position` is the first arrival on it.
     if proposed:
         c, mean = 0.0, math.exp(sigma**2 / 2)
         for side in range(sides):
-            c += fill[clocks[side][0]] * clocks[side][2] * dt
+            c += counts[both[side][0]] * both[side][2] * dt
         xi = math.exp(sigma * (rng.standard_normal() + sigma))
         # This accepts if it is below 1 − exp(−cξ), and is then uniform up to there.
         level = rng.random() * xi / mean * -math.expm1(-_BOOST * c * mean)
@@ -202,12 +192,12 @@ def _draw(
         xi, position = math.exp(sigma * rng.standard_normal()), rng.standard_exponential()
 
     for side in range(sides):
-        source, target, rate = clocks[side]
-        left, each = signed(fill[source]), rate * xi * dt
+        source, target, rate = both[side]
+        left, each = signed(counts[source]), rate * xi * dt
         while position < left * each:
             skipped = min(int(position / each), left - 1)
             left -= skipped + 1
-            slot, time = population.buckets.start[source] + left, position / each - skipped
+            slot, time = population.start[source] + left, position / each - skipped
             if time < noise.first[slot]:
                 noise.first[slot], noise.target[slot] = time, target
                 noise.reached[source] = noise.reached[-1] = True
@@ -216,11 +206,11 @@ def _draw(
 
 
 @helper
-def _clock(tables: Tables, population: Population, kind: int, i: int, j: int) -> Any:
+def _move(tables: Tables, population: Population, kind: int, i: int, j: int) -> Any:
     """The source, the target and the noise-free rate of i + j → one group, or of one group → i."""
     if kind == SPLIT:
         return i + j, i, split_rate(tables, i + j, i)
-    if i >= tables.merge.shape[0] or i + j >= tables.limit:
+    if i >= tables.merge.shape[0]:
         return 0, 0, 0.0
     return i, i + j, tables.merge[i, j] * population.partners[j]
 
@@ -228,12 +218,12 @@ def _clock(tables: Tables, population: Population, kind: int, i: int, j: int) ->
 @subroutine
 def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> int:
     """List the moves of the step, and clear its marks."""
-    (start, fill, _), moved = population.buckets, 0
-    for source in range(fill.size if noise.reached[-1] else 0):
+    start, counts, moved = population.start, population.counts, 0
+    for source in range(counts.size - 1 if noise.reached[-1] else 0):
         if noise.reached[source]:
             noise.reached[source] = False
-            for back in range(signed(fill[source])):
-                slot = signed(start[source] + fill[source]) - 1 - back
+            for back in range(signed(counts[source])):
+                slot = signed(start[source] + counts[source]) - 1 - back
                 if noise.first[slot] < 1:
                     moves.slots[moved], moves.targets[moved] = slot, noise.target[slot]
                     noise.first[slot], moved = 1.0, moved + 1

@@ -1,220 +1,164 @@
-"""The compiled steps of the paper's scheme for rates without noise.
+"""The steps of the paper's scheme for rates without noise, or with noise that is being held.
 
-To jump with probability 1 − exp(−λ dt) is to have an arrival of a Poisson process within the
-step, and the first arrival decides where to. So arrivals can be proposed from an upper bound of
-λ that is cheap to update, and one exponential draw skips everyone who has none.
+`plain.binned_scheme` draws a number for every individual in every step. But to jump with the
+probability 1 − exp(−λ dt) is to have an arrival of a Poisson process within the step, and the first
+arrival decides where to. So we put the hazards λ dt of all individuals on one line, and follow one
+Poisson process along it. An exponential gap then skips everyone who has no arrival. In place of λ
+we use an upper bound, and `thinning.py` rejects the surplus.
+
+Where the bound is far above 1/dt, most arrivals would come after an individual's first. Such a step
+is taken in rounds, each for a part of the hazard, and those who have jumped sit out the rest.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ..._support.compiled import helper, hot_loop, subroutine
-from ..._support.lanes import LANES, Lanes, draw_numbers, minus_log, uniform
-from ..._support.validate import Floats, Ints
-from ..buckets import refile, signed
-from ..process import Log, record
-from .batches import GAP, REFUSED, Batch, propose_batch
-from .bounds import STAYS, Bounds, Population, first_above, propose, update_bounds
+from ..._support.compiled import helper, kernel, subroutine
+from ..._support.lanes import LANES, Lanes, count_below, uniform
+from ..._support.validate import Floats
+from ..process import Indices, Log, signed
+from .population import Moves, Population, may_go_on, put_in, take_out
 from .tables import Tables
+from .thinning import REJECTED, Proposals, RateBounds, propose, update_bounds
 
-# Where each individual expects more arrivals in a step than this, most would come too late.
-_BUSY = 0.7
-_REFUSALS_BEFORE_EXACT_SUM = 40
-_WORK_PER_SLICE = 3e7
-
-
-class Moves(NamedTuple):
-    """The jumps of one step: who jumps, and to which bin."""
-
-    slots: Ints
-    targets: Ints
+_FIRST_ROUND = 0.7  # the hazard that it covers
+_ALL_ROUNDS = 30.0  # whoever is left after this has poor bounds
 
 
-@hot_loop
+@kernel
 def run_steps(
     lanes: Lanes,
-    clock: tuple[int, int, float],
+    clock: tuple[int, int, float, float],
     tables: Tables,
     population: Population,
-    bounds: Bounds,
+    bounds: RateBounds,
+    proposals: Proposals,
     moves: Moves,
     log: Log,
-    batch: Batch,
+    sums: Floats,
 ) -> tuple[int, int, bool]:
-    """Return the next step, the jumps logged, and whether someone has left the tables."""
-    (first, stop, dt), gaps, hazards = clock, batch.numbers[GAP], batch.hazards
-    step, logged, work, moved, outgrown, busy = (
-        first,
-        signed(0),
-        signed(0),
-        signed(0),
-        False,
-        False,
-    )
-    draw_numbers(lanes, batch.numbers)
-    draw, point = 0, gaps[0]
-    while step < stop and not outgrown and may_go_on(population, log, logged, work):
-        if step == first or moved:
-            if step == first or not population.fixed:
-                update_bounds(tables, population, bounds, moved)
-            busy = _lay_out(population, bounds, dt, hazards)
-        moved, length = 0, hazards[-1]
-        if not busy and point >= length:  # go straight to the next step with an arrival
-            if point >= (stop - step) * length:
-                return stop, logged, False
-            idle = np.floor(point / length)
-            step, point = min(step + signed(idle), stop - 1), max(point - idle * length, 0.0)
+    """Return the next step, the jumps logged, and whether every individual has a slot.
 
-        # Walk along everyone's hazards, from one proposed arrival to the next.
-        while point < length:
-            begun = draw
-            while point < length and draw < LANES:
-                batch.points[np.uint64(draw - begun)] = point
-                draw += 1
-                point += gaps[np.uint64(draw)] if draw < LANES else 0.0
-            propose_batch(tables, bounds, batch, begun, draw - begun)
-            moved = _take_first(population, bounds, dt, batch, draw - begun, moves, moved)
-            work += 10 * (draw - begun)
-            if draw == LANES:
-                draw_numbers(lanes, batch.numbers)
-                draw, point = 0, point + gaps[0]
-        point -= length
-        if busy:
-            moved, effort = _move_the_busy(lanes, tables, population, bounds, dt, moves, moved)
-            work += effort
+    The clock holds the step, the last one, dt, and an exponential number for the first arrival.
+    """
+    (step, stop, dt, point), hazards, n = clock, proposals.hazards, population.bins.size
+    logged = work = moved = index = signed(0)
+    all_fit, unfinished, covered = True, False, 0.0
+    while step < stop and all_fit and may_go_on(n, log[0].size - logged, work):
+        # 1 and 2. Count, and bound the rates.
+        if work == 0 or (moved and not population.fixed):
+            update_bounds(tables, population, bounds, moved)
+        changed = work == 0 or moved > 0 or covered > _FIRST_ROUND
 
-        step, work = step + 1, work + hazards.size
-        logged, outgrown = apply_moves(population, moves, moved, step * dt, log, logged)
-    return step, logged, outgrown
+        moved, spent, covered = signed(0), 0.0, _FIRST_ROUND
+        while True:
+            if changed or spent:
+                unfinished = _line_up(population.counts, bounds.total, dt, spent, covered, hazards)
+            length, before = hazards[-1], moved
+            if point >= length and not (spent or unfinished):  # skip the steps with no arrival
+                idle = np.floor(point / length)
+                if idle >= stop - step:
+                    return stop, logged, True
+                step, point = step + signed(idle), abs(point - idle * length)
 
+            # 3 and 4. Who jumps, and where to.
+            while point < length:
+                first = index % LANES
+                point, index = propose(lanes, tables, bounds, proposals, point, first)
+                moved = _take_first_arrivals(
+                    population, proposals, first, index, moves, before, moved
+                )
+                work += 10 * (index - first)
+            point, work = point - length, work + hazards.size
+            take_out(population, moves, before, moved)
+            if not unfinished or covered > _ALL_ROUNDS:
+                break
+            spent, covered = covered, 1.5 * covered + 0.35
+        if unfinished:
+            before, work = moved, work + tables.merge.size
+            moved = _finish_without_bounds(
+                lanes, tables, population, bounds.total, dt, covered, sums, moves, moved
+            )
+            take_out(population, moves, before, moved)
 
-@helper
-def may_go_on(population: Population, log: Log, logged: int, work: int) -> bool:
-    """Whether the log has room for one more step, and Ctrl-C can still wait."""
-    return logged + population.bins.size <= log[0].size and work < _WORK_PER_SLICE
+        step += 1
+        all_fit = put_in(population, moves, moved, step * dt, log, logged)
+        logged += moved
+    return step, logged, all_fit
 
 
 @helper
-def _lay_out(population: Population, bounds: Bounds, dt: float, hazards: Floats) -> bool:
-    """Put the hazards end to end, bin by bin, but for the busy bins. Say if there are any."""
-    members, total, ends, busy = population.buckets.fill, bounds.total, hazards[1:], 0
-    for source in range(members.size):
-        each = total[source] * dt
-        ends[source] = np.int32(members[source]) * each * (each <= _BUSY)
-        busy += (each > _BUSY) & (members[source] > 0)
-    so_far = 0.0
-    for source in range(members.size):
+def _line_up(
+    counts: Indices, rates: Floats, dt: float, spent: float, covered: float, hazards: Floats
+) -> bool:
+    """Sum the part of everyone's hazard from `spent` to `covered`. Return whether any has more."""
+    ends, unfinished, so_far = hazards[1:], 0, 0.0
+    for source in range(rates.size):
+        whole = rates[source] * dt
+        part = (whole if whole < covered else covered) - spent
+        ends[source] = np.int32(counts[source]) * (part if part > 0 else 0.0)
+        unfinished += (whole > covered) & (counts[source] > 0)
+    for source in range(rates.size):
         so_far += ends[source]
         ends[source] = so_far
-    return busy > 0
+    return unfinished > 0
 
 
 @helper
-def _take_first(
+def _take_first_arrivals(
     population: Population,
-    bounds: Bounds,
-    dt: float,
-    batch: Batch,
-    count: int,
+    proposals: Proposals,
+    first: int,
+    last: int,
     moves: Moves,
+    before: int,
     moved: int,
 ) -> int:
-    """List each individual's first accepted arrival. Theirs come one after the other."""
-    (start, members, _), (slots, targets) = population.buckets, moves
-    latest = slots[moved - 1] if moved else -1
-    for i in range(count):
-        source = batch.sources[i]
-        passed = (batch.points[i] - batch.hazards[source]) / (bounds.total[source] * dt)
-        slot = signed(start[source]) + max(signed(members[source]) - 1 - signed(passed), 0)
-        slots[np.uint64(moved)], targets[np.uint64(moved)] = slot, batch.targets[i]
-        jumps = (batch.targets[i] != REFUSED) & (slot != latest)
+    """Add each individual's first accepted arrival to the moves. Its arrivals are neighbours."""
+    hazards, latest = proposals.hazards, moves.slots[moved - 1] if moved > before else -1
+    for i in range(np.uint32(first), np.uint32(last)):
+        source, target = proposals.sources[i], proposals.targets[i]
+        start, end = hazards[source], hazards[source + np.uint32(1)]
+        count = signed(population.counts[source])
+        passed = signed((proposals.points[i] - start) / (end - start) * count)
+        slot = signed(population.start[source]) + (count - 1 - passed) * (passed < count)
+        moves.slots[np.uint64(moved)], moves.targets[np.uint64(moved)] = slot, target
+        jumps = (target != REJECTED) & (slot != latest)
         moved, latest = moved + jumps, latest + jumps * (slot - latest)
     return moved
 
 
 @subroutine
-def _move_the_busy(
+def _finish_without_bounds(
     lanes: Lanes,
     tables: Tables,
     population: Population,
-    bounds: Bounds,
+    bounds: Floats,
     dt: float,
+    covered: float,
+    sums: Floats,
     moves: Moves,
     moved: int,
-) -> tuple[int, int]:
-    """Try each individual's proposals in turn, while its hazard lasts. Also count the work."""
-    (start, members, _), partners, work = population.buckets, population.partners, 0
-    for source in range(members.size):
-        total = bounds.total[source]
-        for back in range(signed(members[source]) if total * dt > _BUSY else 0):
-            unspent, target, tried = total * dt, STAYS, 0
-            while target == STAYS and tried < _REFUSALS_BEFORE_EXACT_SUM:
-                unspent -= minus_log(1 - uniform(lanes, 0))
-                if unspent <= 0:
-                    break
-                target = propose(
-                    tables, bounds, source, uniform(lanes, 1) * total, uniform(lanes, 2)
-                )
-                tried += 1
-            work += 30 * tried
-            if target == STAYS and unspent > 0:
-                target = _by_exact_sum(
-                    lanes, tables, partners, bounds.running, source, unspent / total
-                )
-                work += partners.size
-            if target != STAYS:
-                moves.slots[moved] = signed(start[source] + members[source]) - 1 - back
-                moves.targets[moved], moved = target, moved + 1
-    return moved, work
-
-
-@helper
-def _by_exact_sum(
-    lanes: Lanes, tables: Tables, partners: Floats, running: Floats, source: int, time_left: float
 ) -> int:
-    """The rest of a step without bounds, where they are poor."""
-    reach, merging = min(partners.size, tables.limit - source), 0.0
-    for m in range(reach):
-        merging += tables.merge[source, m] * partners[m]
-        running[m] = merging
-    rate = merging + tables.split[source, source]
-    if minus_log(1 - uniform(lanes, 0)) >= rate * time_left:
-        return STAYS
-    goal = uniform(lanes, 1) * rate
-    if goal < merging:
-        return source + first_above(running, 0, reach, goal)
-    return first_above(tables.split[source], 0, source + 1, goal - merging)
-
-
-@subroutine
-def apply_moves(
-    population: Population, moves: Moves, moved: int, t: float, log: Log, logged: int
-) -> tuple[int, bool]:
-    """Move the occupants of the slots, which descend within each bin, to their target bins."""
-    bins, (start, fill, members) = population.bins, population.buckets
-    (slots, targets), log_who = moves, log[1]
-    # Stamped a little early, so that a save time of i · dt includes step i despite rounding.
-    t *= 1 - 1e-13
-    for move in range(moved):
-        slot = np.uint64(slots[move])
-        who = members[slot]
-        source = np.uint64(bins[who])
-        fill[source] -= 1
-        members[slot] = members[start[source] + fill[source]]
-        log_who[np.uint64(logged + move)] = who
-    outgrown = crowded = False
-    for move in range(moved):
-        who, target = log_who[np.uint64(logged)], np.uint32(targets[move])
-        bins[who] = target
-        logged = record(log, logged, t, who, (target + 0.5) * population.h)
-        if target >= fill.size:
-            outgrown = True
-        elif start[target] + fill[target] == start[target + np.uint32(1)]:
-            crowded = True
-        else:
-            members[start[target] + fill[target]] = who
-            fill[target] += 1
-    if crowded and not outgrown:
-        refile(bins, start, fill, members)
-    return logged, outgrown
+    """The rest of the step as `plain.binned_scheme` takes it, for the bins that have a rest."""
+    partners = population.partners
+    for source in range(bounds.size):
+        if population.counts[source] == 0 or bounds[source] * dt <= covered:
+            continue
+        rate = splitting = tables.split[source, source]
+        for m in range(partners.size):
+            rate += tables.merge[source, m] * partners[m]
+            sums[m] = rate
+        chance = -math.expm1(-rate * (dt - covered / bounds[source]))
+        for back in range(1, population.counts[source] + 1):
+            # Given a jump, this level is uniform below the rate.
+            level = uniform(lanes, back % LANES) / chance * rate
+            if level < rate:
+                moves.slots[moved] = (
+                    signed(population.start[source] + population.counts[source]) - back
+                )
+                row, offset = (tables.split[source], 0) if level < splitting else (sums, source)
+                moves.targets[moved] = offset + count_below(row, row.size - 1, level)
+                moved += 1
+    return moved

@@ -1,4 +1,4 @@
-"""The rates of section 3.1 between bin centres b_l = (l + 1/2) h."""
+"""The rates of section 3.1 between the bin centres x_l = (l + 1/2) h, computed once."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -22,18 +22,28 @@ MERGE, SPLIT = 0, 1
 class Tables(NamedTuple):
     """Everything about the rates that does not change from step to step.
 
-    merge[l, m] is a(b_l, m h), for a move up by m bins. split[l, k] is the sum of h K^f(b_l → b_j)
-    over j ≤ k. ceilings[c, l] is the largest merge[l, m] of the allowed moves with
-    blocks[c] ≤ m < blocks[c + 1]. Moves to bin `limit` or beyond are not allowed. Splits are
-    `even` if b depends on s + r alone, so that split[l, k] grows as (k + 1)².
+    merge[l, m] is a(x_l, m h), for a move up by m bins, or 0 if that reaches the bin `limit`.
+    split[l, k] is the sum of h K^f(x_l → x_j) over j ≤ k. With `uniform_splits`, b depends on
+    s + r alone, and that sum grows as (k + 1)².
+
+    block_maxima[c, l] is the largest merge[l, m] with blocks[c] ≤ m < blocks[c + 1]. There is no
+    merger with m = 0, so block 0 stands for the splits, and holds their total rate.
     """
 
     merge: Floats
     split: Floats
     blocks: Ints
-    ceilings: Floats
+    block_maxima: Floats
     limit: int
-    even: bool
+    uniform_splits: bool
+
+
+class Tabulated(NamedTuple):
+    """`refused` has what the cut-off took from `merge`. `partners` are those of a background."""
+
+    tables: Tables
+    refused: Floats
+    partners: Floats | None
 
 
 @helper
@@ -41,121 +51,115 @@ def split_rate(tables: Tables, source: int, target: int) -> float:
     return tables.split[source, target] - (tables.split[source, target - 1] if target else 0.0)
 
 
-class Rates:
+class BinnedModel:
     """A model on the bins. Replicas share its tables."""
 
     def __init__(self, model: Model, method: Binned, background: Background) -> None:
         self.model, self.method, self.background = model, method, background
         self.limit = bin_limit(method)
-        self._latest: tuple[Tables, Floats] | None = None
+        self._latest: Tabulated | None = None
 
-    def tabulate(self, bins: int) -> tuple[Tables, Floats]:
-        """The tables for so many bins, and the partners in any background."""
-        if (latest := self._latest) and len(latest[0].merge) == bins:
+    def tabulate(self, bins: int) -> Tabulated:
+        if (latest := self._latest) and len(latest.refused) == bins:
             return latest
         h, moves = float(self.method.h), bins + 1
         if self.method.L is None and isinstance(self.background, SizeLaw):
             moves = max(moves, int(upper_limit(self.background, share=1e-10) / h))
         validate.fits_in_memory(
-            8 * (bins * (bins + moves) + (4 * moves**2 if self.model.sigma else 0)),
+            8 * (bins * (bins + 2 * moves) + (4 * moves**2 if self.model.sigma else 0)),
             f"the rates between {bins:,} bins",
             "raise h, lower L, or use cf.Exact()",
         )
-        partners, gains = np.zeros(moves), h * np.arange(1, moves)
-        if self.background is not None:
-            partners[1:] = h * background_density(self.model, self.background, gains)
-        self._latest = latest = _build_tables(self.model, h, bins, moves, self.limit), partners
+        merge, refused = _merging(self.model, h, bins, moves, self.limit)
+        split = _splitting(self.model, h, bins)
+        some = merge[:: 1 + bins // 8, 1:]
+        constant = np.all(some == some[:, :1], where=some > 0)
+        blocks = np.array([0, 1, moves], np.int64) if constant else _ladder(moves)
+        maxima = np.maximum.reduceat(merge, blocks[:-1], axis=1).T.copy()
+        maxima[0] = split[:, -1]
+        uniform = as_power(self.model.fragmentation) is not None
+        tables = Tables(merge, split, blocks, maxima, self.limit, uniform)
+        self._latest = latest = Tabulated(tables, refused, self._partners(h * np.arange(1, moves)))
         return latest
 
+    def _partners(self, sizes: Floats) -> Floats | None:
+        if (background := self.background) is None:
+            return None
+        if isinstance(background, SizeLaw):
+            density = self.model.mass / background.mass * background.size_density(sizes)
+        elif callable(background):
+            density = on_arrays("background", background, sizes)
+        else:
+            raise TypeError(f"background must be a law or a function f(x), not {background!r}")
+        return self.method.h * np.append(0, validate.sizes("background", density, allow_zero=True))
 
-def background_density(model: Model, background: Background, sizes: Floats) -> Floats:
-    if isinstance(background, SizeLaw):
-        return model.mass / background.mass * background.size_density(sizes)
-    if not callable(background):
-        raise TypeError(f"background must be a law or a function f(x), not {background!r}")
-    density = on_arrays("background", background, sizes)
-    return validate.sizes("background", density, allow_zero=True)
+
+def partners_from(shares: Floats, mass: float, h: float) -> Floats:
+    """N ρ̂(m h) / m, where ρ̂ at that edge is the mean of the two bins that meet."""
+    both = shares + np.append(shares[1:], 0)
+    return np.append(0, mass / (2 * h) * both / np.arange(1, shares.size + 1))
 
 
-def _build_tables(model: Model, h: float, bins: int, moves: int, limit: int) -> Tables:
-    centres, steps = (np.arange(bins) + 0.5) * h, np.arange(1, moves)
-    merge, split = np.zeros((bins, moves)), np.zeros((bins, bins))
-    # A few rows at a time keep the temporaries small and Ctrl-C prompt.
-    parts = np.array_split(np.arange(bins), 1 + bins * moves // 2**16)
+def _merging(model: Model, h: float, bins: int, moves: int, limit: int) -> tuple[Floats, Floats]:
+    """a(x_l, m h) for the moves that the cut-off allows, and for the others."""
     if as_power(model.coagulation):  # a function of s + r, which takes few values on the bins
-        sizes = (np.arange(bins + moves - 2) + 0.5) * h
-        rates = checked_rate("coagulation", model.coagulation, sizes, np.array(h))
-        merge[:, 1:] = sliding_window_view(rates, moves - 1)
-    else:
-        for rows in parts:
-            sizes = centres[rows, None]
-            merge[rows, 1:] = checked_rate("coagulation", model.coagulation, sizes, steps * h)
+        sizes = (np.arange(bins + moves - 1) + 0.5) * h
+        values = checked_rate("coagulation", model.coagulation, sizes / 2, sizes / 2)
+        allowed = np.arange(sizes.size) < limit
+        merge = sliding_window_view(values * allowed, moves).copy()
+        merge[:, 0] = 0
+        return merge, sliding_window_view(values * ~allowed, moves)
+    merge, refused, m = np.zeros((bins, moves)), np.zeros((bins, moves)), np.arange(1, moves)
+    for rows in _few_rows(bins):
+        rates = checked_rate("coagulation", model.coagulation, (rows[:, None] + 0.5) * h, m * h)
+        merge[rows, 1:] = rates * (rows[:, None] + m < limit)
+        refused[rows, 1:] = rates - merge[rows, 1:]
+    return merge, refused
+
+
+def _splitting(model: Model, h: float, bins: int) -> Floats:
+    """The sums of the split rates. The paper's include k = l, if b(s, 0) has a value."""
+    x = (np.arange(bins) + 0.5) * h
     if as_power(model.fragmentation):
-        rates = checked_rate("fragmentation", model.fragmentation, centres / 2, centres / 2)
-        np.einsum("l,k->lk", h * rates / centres, centres, out=split)
-    else:
-        for rows in parts:
-            row, k = np.nonzero(np.arange(bins) < rows[:, None])
-            source = rows[row]
-            rates = checked_rate("fragmentation", model.fragmentation, centres[k], (source - k) * h)
-            split[source, k] = h * rates * centres[k] / centres[source]
-
-    # The paper's sum includes k = l, a split that stays in the bin, if b(s, 0) has a value.
-    in_place = unchecked_rate("fragmentation", model.fragmentation, centres, np.zeros(bins))
-    np.fill_diagonal(split, h * np.where(np.isfinite(in_place) & (in_place > 0), in_place, 0))
-    return _finished(merge, split, limit, as_power(model.fragmentation) is not None)
+        rates = h / x * checked_rate("fragmentation", model.fragmentation, x / 2, x / 2)
+        sums = np.outer(rates, np.cumsum(x))
+        return np.minimum(sums, sums.diagonal().copy()[:, None], out=sums)
+    in_place = unchecked_rate("fragmentation", model.fragmentation, x, np.zeros(bins))
+    split = np.diag(h * np.where(np.isfinite(in_place) & (in_place > 0), in_place, 0))
+    for rows in _few_rows(bins):
+        row, k = np.nonzero(np.arange(bins) < rows[:, None])
+        b = checked_rate("fragmentation", model.fragmentation, x[k], (rows[row] - k) * h)
+        split[rows[row], k] = h * b * x[k] / x[rows[row]]
+    return np.cumsum(split, axis=1, out=split)
 
 
-def _finished(merge: Floats, split: Floats, limit: int, even: bool) -> Tables:
-    """From the rates of the single moves. Those of `split` above its diagonal do not count."""
-    bins, moves = merge.shape
-    if np.array_equal(merge[:, 1], merge[:, -1]) and (merge[:, 1:] == merge[:, 1:2]).all():
-        blocks = np.array([1, moves], np.int64)
-    else:
-        ladder = np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2)
-        blocks = np.unique(ladder.round().astype(np.int64))
-    tables = Tables(merge, split, blocks, np.zeros((blocks.size - 1, bins)), limit, even)
-    _sum_and_bound(tables)
-    return tables
+def _few_rows(bins: int) -> list[Ints]:
+    """A few rows at a time keep the temporaries small and Ctrl-C prompt."""
+    return np.array_split(np.arange(bins), 1 + bins**2 // 2**16)
 
 
-@kernel
-def _sum_and_bound(tables: Tables) -> None:
-    """Turn the split rates into running sums, and find the ceilings."""
-    for source in range(len(tables.split)):
-        row, so_far = tables.split[source], 0.0
-        for k in range(source + 1):
-            so_far += row[k]
-            row[k] = so_far
-        for k in range(np.uint32(source), np.uint32(row.size)):
-            row[k] = so_far
-        # Floats that are not negative sort as their bits do, and whole numbers compare faster.
-        bits = tables.merge[source, : tables.limit - source].view(np.int64)
-        for block in range(tables.blocks.size - 1):
-            largest = 0
-            for each in bits[tables.blocks[block] : tables.blocks[block + 1]]:
-                largest = max(largest, each)
-            tables.ceilings[block, source] = np.int64(largest).view(np.float64)
+def _ladder(moves: int) -> Ints:
+    """The edges of blocks that grow geometrically, so that a smooth rate varies little in each."""
+    edges = np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2)
+    return np.union1d(0, edges.round().astype(np.int64))
 
 
 def with_factors(plain: Tables, factors: Floats, sigma: float, lanes: Lanes) -> Tables:
     """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
-    merge, split = np.zeros(plain.merge.shape), np.empty(plain.split.shape)
-    _multiply(lanes, sigma, factors, plain, merge, split)
-    return _finished(merge, split, plain.limit, even=False)
+    (bins, moves), blocks = plain.merge.shape, _ladder(plain.merge.shape[1])
+    merge, split = np.zeros((bins, moves)), np.zeros((bins, bins))
+    maxima = np.zeros((blocks.size - 1, bins))
+    noisy = Tables(merge, split, blocks, maxima, plain.limit, uniform_splits=False)
+    _multiply(lanes, sigma, factors, plain, noisy, np.empty(4 * moves + 2 * LANES))
+    return noisy
 
 
 @kernel
 def _multiply(
-    lanes: Lanes,
-    sigma: float,
-    factors: Floats,
-    plain: Tables,
-    merge: Floats,
-    split: Floats,
+    lanes: Lanes, sigma: float, factors: Floats, plain: Tables, noisy: Tables, fresh: Floats
 ) -> None:
-    bins, moves = merge.shape
-    fresh, used = np.empty(4 * moves + 2 * LANES), 4 * moves
+    merge, split, blocks, maxima = noisy.merge, noisy.split, noisy.blocks, noisy.block_maxima
+    (bins, moves), used = merge.shape, fresh.size
     for kind in (MERGE, SPLIT):
         for low in range(min(bins, (plain.limit + 1) // 2)):
             if used > 3 * moves:
@@ -172,3 +176,13 @@ def _multiply(
                     merge[low, high] = plain.merge[low, high] * factor
                     if high < bins:
                         merge[high, low] = plain.merge[high, low] * factor
+    for source in range(bins):
+        so_far, row = 0.0, split[source]
+        for k in range(bins):
+            so_far = row[k] = so_far + row[k]
+        maxima[0, source] = so_far
+        for block in range(1, len(maxima)):
+            largest = 0.0
+            for rate in merge[source, blocks[block] : min(blocks[block + 1], plain.limit - source)]:
+                largest = rate if rate > largest else largest
+            maxima[block, source] = largest

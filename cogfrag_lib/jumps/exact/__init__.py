@@ -1,1 +1,1 @@
-"""The event-driven process behind `Exact`."""
+"""The event-driven process, tuned. Read `plain/events.py` first, and then `events.py`."""

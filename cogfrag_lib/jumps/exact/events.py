@@ -1,160 +1,211 @@
-"""The compiled event loop: wait, propose a jump from upper bounds of the rates, accept or not."""
+"""The event loop of `Exact`: wait, propose a jump from upper bounds of the rates, accept or reject.
+
+`plain.event_driven` has one bound for all sizes, and sums over all individuals to find a partner.
+Here they are sorted into size classes, with a bound for each pair of classes from `majorants.py`.
+A table gives the pair, and one member of each class is drawn uniformly. So an event costs the same
+for any n and any rates.
+
+The table would change with every jump. So it is built for a quota of slots in each class, a little
+more than its members, and a proposal that meets an empty slot is rejected. The table then serves
+until a class exceeds its quota.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.compiled import helper, hot_loop
-from ..._support.lanes import LANES, Lanes, draw_numbers, uniform
-from ..._support.primitives import choose
+from ..._support.compiled import kernel, subroutine
+from ..._support.lanes import LANES, Lanes, draw_numbers
 from ..._support.validate import Floats
-from ..buckets import signed
-from ..process import Log
-from .majorants import Classes, Rates, class_of, propose_share, rate_at
-from .proposals import EXTRA, LUCK, SPLIT, WAIT, Records, draw_ahead, rebuild
+from ..process import Log, signed
+from .majorants import BoundedRates, Classes, class_of, propose_share, rate_at
 
-PAUSED, NEEDS_REFILING, BAD_MERGE, BAD_SPLIT = range(4)
+PAUSED, NO_ROOM, BAD_MERGE, BAD_SPLIT = range(4)
+_WAIT, _PAIR, _MEMBER, _CHOICE = range(4)  # the rows of random numbers
+
+# The arrays here hold records, which keeps together what is read together.
+Records = Any
+# A class has the slots from `start` to `end`, of which the first `count` are taken.
+_COUNTS = [(name, "u4") for name in ("start", "end", "count", "quota")]
+CLASS = np.dtype((np.record, [*_COUNTS, ("cost", "f8")]))
+SLOT = np.dtype((np.record, [("x", "f8"), ("who", "u4")]))
+# A row of the table: a class, the partner's class or a split, and the sum of the rates up to here.
+PAIR = np.dtype((np.record, [("total", "f8"), ("own", "u2"), ("other", "u2"), ("guide", "u4")]))
+_DRAWN = [(name, "u4") for name in ("own", "other", "slot", "partner", "unused")]
+PROPOSAL = np.dtype((np.record, _DRAWN))
 
 
-class Population(NamedTuple):
-    """The individuals' places, filed by class, and the table of proposals for them."""
+class Classified(NamedTuple):
+    """The individuals in their classes, and the table of proposals.
+
+    weights[k, l] is the rate of proposals for a slot in class k and one in class l, or with all of
+    that class in a background. Its last column is for splits.
+    """
 
     grading: Classes
     classes: Records
-    places: Records
+    slots: Records
     weights: Floats
-    cells: Records
-    ahead: Records
-    numbers: Floats
+    table: Records
+    drawn: Records
 
 
-@hot_loop
+@kernel
 def run_events(
     lanes: Lanes,
-    clock: tuple[float, float, float],
-    proposals: int,
-    rates: Rates,
-    population: Population,
+    numbers: Floats,
+    clock: tuple[float, float, float, int],
+    rates: BoundedRates,
+    population: Classified,
     log: Log,
 ) -> tuple[int, float, float, int, int, float, float]:
-    """Return the status, the time, the waste, the jumps logged, the proposals made, and a point.
+    """Return the status, the time, the slack, the jumps logged, the proposals made, and a point.
 
-    `waste` is the share of the proposals that one class may spend on empty places. The point is
-    that of a bad rate.
+    `slack` is the share of the proposals that one class may spend on empty slots. The point is
+    that of a rate which was invalid or above its bound.
     """
-    (t, t_end, waste), (times, who, sizes) = clock, log
-    grading, classes, places, weights, cells, ahead, numbers = population
-    (edges, density), interacting = rates.background, rates.background.edges.size == 0
-    status, x, point = PAUSED, 0.0, 0.0
-    made, logged, patience, used, left, mean_wait = 0, np.uint32(0), 0, 0, 0, 0.0
+    (t, t_end, slack, proposals), (grading, classes, slots, weights, table, drawn) = (
+        clock,
+        population,
+    )
+    density, interacting = rates.density, rates.density.size == 0
+    status, x, point, total, mean_wait = PAUSED, 0.0, 0.0, 0.0, 0.0
+    made, logged, misses_left, rows, left = 0, np.uint32(0), 0, 0, 0
     while made < proposals:
-        if patience <= 0:
-            # Balance the two reasons to rebuild: a class over its quota, and too much waste.
-            waste *= 1.05 if patience < 0 and waste < 1 else 0.95 if waste > 1e-3 else 1.0
-            used, total = rebuild(cells, classes, weights, interacting, waste)
-            if used == 0:
-                t = t_end
-                break
-            patience, mean_wait, left = used, 1 / (total * rates.speed), 0
+        # 1. Bound. Balance the two reasons for a new table: a full quota, and too many misses.
+        if misses_left <= 0:
+            slack *= 1.05 if misses_left < 0 and slack < 1 else 0.95 if slack > 1e-3 else 1.0
+            rows, total = _build_table(table, classes, weights, interacting, slack)
+            misses_left, mean_wait, left = rows, 1 / (np.float64(total) * rates.speed), 0
         if left == 0:
             draw_numbers(lanes, numbers)
-            draw_ahead(numbers, cells, used, classes, places, ahead)
+            _draw_proposals(numbers, rows, total, population)
             left = LANES
         made, left = made + 1, left - 1
         draw = np.uint64(left)
 
-        # Wait for the next proposal.
-        t += mean_wait * numbers[WAIT, draw]
-        if t >= t_end:
+        # 2. Wait.
+        t += mean_wait * numbers[_WAIT, draw]
+        if not t < t_end:
             t = t_end
             break
 
-        # It names a place in one class, and either a split or a partner.
-        proposal, u = ahead[draw], numbers[EXTRA, draw]
-        own, other = classes[proposal.own], proposal.other
-        if proposal.place >= own.fill:
-            patience -= 1
+        # 3. Propose a row of the table, a member of its class, and a split or a partner.
+        proposal, u, v = drawn[draw], numbers[_CHOICE, draw], numbers[_MEMBER, draw]
+        k, other = proposal.own, proposal.other
+        own, slot = classes[k], slots[proposal.slot]
+        if proposal.slot >= own.start + own.count:
+            misses_left -= 1
             continue
-        place = places[own.start + proposal.place]
-        x = place.size
-        if other == SPLIT:
-            y, point, rate, bound = _split(lanes, rates, proposal.own, x, u)
+        x = slot.x
+        splits = other == weights.shape[1] - 1
+        if splits and not rates.fragmentation.address:
+            # b depends on x alone, so the new size has a density proportional to y.
+            y, point, bound = x * math.sqrt(1 - u), 0.5, rates.split_bounds[k, 0]
+            rate = x * rate_at(rates.fragmentation, x, 0.0)
+        elif splits:
+            point, bound = propose_share(rates.split_bounds, rates.split_sums, k, u)
+            rate = x * rate_at(rates.fragmentation, point * x, x - point * x)
+            y = point * x if v * bound < point * rate else x - point * x
         else:
-            bound = rates.bounds.merge[proposal.own, other]
-            if not interacting:
-                point = edges[other] * (1 + u)
-                rate = _interpolated(density, other, u)
-            elif proposal.partner < classes[other].fill:
-                point = places[classes[other].start + proposal.partner].size
+            bound = rates.merge_bounds[k, other]
+            if not interacting:  # the background's density, interpolated in this octave
+                point, node = rates.octaves[other] * (1 + u), u * (density.shape[1] - 1)
+                low, high = density[other, np.uint32(node)], density[other, np.uint32(node + 1)]
+                rate = low + (node - np.uint32(node)) * (high - low)
+            elif proposal.partner < classes[other].start + classes[other].count:
+                point = slots[proposal.partner].x
                 rate, bound = 1.0, bound * point
             else:
-                patience -= 1
+                misses_left -= 1
                 continue
             y, rate = x + point, rate * rate_at(rates.coagulation, x, point)
         if not 0 <= rate <= bound:
-            status = BAD_SPLIT if other == SPLIT else BAD_MERGE
+            status = BAD_SPLIT if splits else BAD_MERGE
             break
 
-        # Accept it with the chance rate / bound. A refusal is a jump to the same size that is not
-        # logged, which is quicker than a branch that the processor cannot foresee.
-        accepted = numbers[LUCK, draw] * bound < rate
-        y = choose(accepted, y, x)
-        times[logged], who[logged], sizes[logged], place.size = t, place.who, y, y
-        logged = np.uint32(logged + accepted)
-        key = np.uint64(class_of(grading, y))
-        if (
-            key >= np.uint64(classes.size)
-            or classes[key].start + classes[key].fill == classes[key].end
-        ):
-            status = NEEDS_REFILING
+        # 4. Accept with the chance rate / bound.
+        # A rejection is a jump to the same size that is not logged. That spares the processor a
+        # branch which it could not predict.
+        accepted = v * bound < rate
+        y = y if accepted else x
+        who, key = slot.who, class_of(grading, y)
+        log[0][logged], log[1][logged], log[2][logged], slot.x = t, who, y, y
+        logged, new = (
+            np.uint32(logged + accepted),
+            classes[np.uint32(key * (0 <= key < classes.size))],
+        )
+        if not 0 <= key < classes.size or new.start + new.count == new.end:
+            status = NO_ROOM
             break
-        _refile(places, place, own, classes[key])
-        if classes[key].fill > classes[key].quota:
-            patience = -1
-    return status, t, waste, signed(logged), made, x, point
+        # The last member of the old class fills the gap.
+        own.count -= 1
+        last, free = slots[own.start + own.count], slots[new.start + new.count]
+        slot.x, slot.who = last.x, last.who
+        free.x, free.who = y, who
+        new.count += 1
+        if new.count > new.quota:
+            misses_left = -1
+    return status, t, slack, signed(logged), made, x, point
 
 
-@helper
-def _split(
-    lanes: Lanes, rates: Rates, own: int, x: float, u: float
-) -> tuple[float, float, float, float]:
-    """The new size, the smaller fragment's share, the rate of that split and its bound."""
-    b, bounds = rates.fragmentation, rates.bounds
-    if b.address == 0:
-        # b depends on x alone, so the new size has a density proportional to y.
-        return x * math.sqrt(1 - u), 0.5, x * rate_at(b, x, 0.0), bounds.split[own, 0]
-    share, bound = propose_share(bounds.split, bounds.split_sums, own, u, uniform(lanes, 0))
-    small, large = share * x, x - share * x
-    return small if uniform(lanes, 0) < share else large, share, x * rate_at(b, small, large), bound
+@subroutine
+def _draw_proposals(numbers: Floats, rows: int, total: float, population: Classified) -> None:
+    """Step 3 for many proposals at once, so that their reads from memory overlap."""
+    _, classes, slots, _, table, drawn = population
+    for i in range(LANES if rows else 0):
+        level, row = numbers[_PAIR, i] * total, table[np.uint32(numbers[_PAIR, i] * rows)].guide
+        row = np.uint32(row + (table[row].total <= level))
+        while table[row].total <= level:
+            row = np.uint32(row + 1)
+        k, other, proposal = table[row].own, table[row].other, drawn[i]
+        own, partners = classes[k], classes[np.uint32(other * (other < classes.size))]
+        place = numbers[_MEMBER, i] * own.quota
+        numbers[_MEMBER, i] = place - np.uint32(place)  # the rest is uniform too
+        proposal.own, proposal.other, proposal.slot = k, other, own.start + np.uint32(place)
+        proposal.partner = partners.start + np.uint32(numbers[_CHOICE, i] * partners.quota)
+    # Reading the slots brings them into the cache. That doubles the speed at n = 10⁶.
+    for i in range(LANES if slots.size > 100_000 else 0):
+        drawn[i].unused = slots[drawn[i].slot].who + slots[drawn[i].partner].who
 
 
-@helper
-def _interpolated(density: Floats, octave: int, u: float) -> float:
-    spot = u * (density.shape[1] - 1)
-    node = np.uint32(spot)
-    low = density[octave, node]
-    return low + (spot - node) * (density[octave, node + 1] - low)
+@subroutine
+def _build_table(
+    table: Records, classes: Records, weights: Floats, interacting: bool, slack: float
+) -> tuple[int, float]:
+    """Set new quotas and fill the table. Return its length and the total rate of proposals."""
+    # The cost of one more slot in each class is the rate of the proposals that it would add.
+    total, last = 0.0, weights.shape[1] - 1
+    for k in range(classes.size):
+        below, above = classes[k - (k > 0)].count, classes[k + (k + 1 < classes.size)].count
+        own, arriving = classes[k], signed(below + above) >> 2
+        own.quota = own.count if own.count > arriving else arriving  # how many it may soon have
+        cost, as_partner = weights[k, last], 0.0
+        for other in range(last if own.quota else 0):
+            partners = classes[other].count if interacting else 1
+            cost += weights[k, other] * partners
+            as_partner += weights[other, k] * partners if interacting else 0.0
+        own.cost, total = cost + as_partner, total + own.count * cost
+    # Each class gets spare slots for its fluctuations, as far as they cost little.
+    for own in classes:
+        spare = 1.6 * math.sqrt(own.quota) + 0.005 * own.quota
+        affordable = slack * total / own.cost if spare * own.cost > slack * total else spare
+        quota, room = own.count + signed(affordable), own.end - own.start
+        own.quota = quota if quota < room else room
 
+    rows, total = signed(0), 0.0
+    for k in range(classes.size):
+        for other in range(last + 1 if classes[k].quota else 0):
+            partners = classes[other].quota if interacting and other < last else 1
+            rate, row = weights[k, other] * classes[k].quota * partners, table[np.uint64(rows)]
+            rows, total = rows + (rate > 0), total + rate
+            row.total, row.own, row.other, row.guide = total, k, other, 0
 
-@helper
-def _refile(places: Records, place: Any, old: Any, new: Any) -> None:
-    """Move the occupant of a place to the class `new`. The last of its old class fills the gap."""
-    size, who = place.size, place.who
-    old.fill -= 1
-    last = places[old.start + old.fill]
-    place.size, place.who = last.size, last.who
-    free = places[new.start + new.fill]
-    free.size, free.who = size, who
-    new.fill += 1
-
-
-@hot_loop
-def file_by_class(
-    sizes: Floats, who: Any, grading: Classes, classes: Records, places: Records
-) -> None:
-    for k in range(sizes.size):
-        each = classes[np.uint64(class_of(grading, sizes[k]))]
-        place = places[each.start + each.fill]
-        place.size, place.who = sizes[k], who[k]
-        each.fill += 1
+    # Chen and Asau's indexed search: for a level in the j-th of `rows` equal parts of the total,
+    # the search starts at table[j].guide. That is the number of rows that end in earlier parts.
+    for j in range(rows - 1):
+        table[np.uint32(table[j].total / total * rows + 1.000001)].guide += 1
+    for j in range(rows - 1):
+        table[j + 1].guide += table[j].guide
+    return rows, total

@@ -8,10 +8,9 @@ import numpy as np
 from ..._support.lanes import LANES, new_lanes
 from ..._support.validate import Floats
 from ...models import niwa_parameters
-from ..process import BATCH, Jumps, Process
+from ..process import BATCH, Jumps, Process, bucket_sort
 from . import events
 from .majorants import Classes, Majorants
-from .proposals import CELL, CLASS, PLACE, PROPOSAL
 from .runaway import RunawayWatch
 
 
@@ -26,7 +25,7 @@ class Exact:
 
     Notes
     -----
-    Events are proposed from upper bounds of the rates on size classes, and accepted or refused.
+    Events are proposed from upper bounds of the rates on size classes, and accepted or rejected.
     For your own functions the bounds come from a grid with a spacing of 5 to 17 % of the size.
     Every proposal tests its bound, and if one is too low the run starts again with a higher
     one. A spike so narrow that neither the grid nor any proposal meets it cannot be noticed.
@@ -40,56 +39,55 @@ class Exact:
 
 
 class EventProcess(Process):
-    def __init__(self, majorants: Majorants, sizes: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, majorants: Majorants, sizes: Floats, rng: np.random.Generator, t_end: float
+    ) -> None:
         super().__init__(2 * BATCH)
-        self.majorants, self.t_end = majorants, majorants.t_end
-        self.sizes, self.lanes = sizes, new_lanes(rng)
-        self.watch = RunawayWatch(sizes, self.t_end)
-        self.t, self.waste, self.proposals, self.status = 0.0, 0.01, 0, events.PAUSED
+        self.majorants, self.t_end, self.watch = majorants, t_end, RunawayWatch(sizes, t_end)
+        self.sizes, self.lanes, self.numbers = sizes, new_lanes(rng), np.empty((4, LANES))
+        self.t, self.slack, self.proposals, self.status = 0.0, 0.01, 0, events.PAUSED
         self.grading = Classes(0, 0, 0)
-        self._file(np.array(sizes), np.arange(sizes.size, dtype=np.uint32))
+        self._classify(np.rec.fromarrays([sizes, np.arange(sizes.size)], events.SLOT))
 
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
-        self.watch.check_pace(self.t, self.proposals, lambda: self._taken()["size"])
-        if self.status == events.NEEDS_REFILING:
-            taken = self._taken()
-            self._file(taken["size"].copy(), taken["who"].copy())
-        proposals = (
-            500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
-        )
-        clock = (self.t, self.t_end, self.waste)
-        self.status, self.t, self.waste, logged, self.proposals, x, other = events.run_events(
-            self.lanes, clock, proposals, self.rates, self.population, self.log
+        self.watch.check_pace(self.t, self.proposals, lambda: self._taken()["x"])
+        if self.status == events.NO_ROOM:
+            self._classify(self._taken())
+        most = 500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
+        clock = (self.t, self.t_end, self.slack, most)
+        self.status, self.t, self.slack, logged, self.proposals, x, other = events.run_events(
+            self.lanes, self.numbers, clock, self.rates, self.population, self.log
         )
         if self.status in (events.BAD_MERGE, events.BAD_SPLIT):
             self.majorants.learn_from(self.status == events.BAD_MERGE, x, other)
         return self.batch(logged, self.t)
 
     def _taken(self) -> Any:
-        classes, places = self.population.classes, self.population.places
-        bytes_ = places.view(f"V{PLACE.itemsize}")  # which NumPy copies faster than fields
-        spans = zip(classes["start"].tolist(), classes["fill"].tolist(), strict=True)
-        return np.concatenate([bytes_[start : start + fill] for start, fill in spans]).view(PLACE)
+        classes, slots = self.population.classes, _as_bytes(self.population.slots)
+        spans = zip(classes["start"].tolist(), classes["count"].tolist(), strict=True)
+        return np.concatenate([slots[start : start + n] for start, n in spans]).view(events.SLOT)
 
-    def _file(self, sizes: Floats, who: Any) -> None:
-        """Sort everyone into their classes afresh, and share out the spare room."""
+    def _classify(self, members: Any) -> None:
+        """Sort everyone into their classes afresh, and share out the spare slots."""
+        sizes = members["x"].copy()
         self._cover(sizes.min(), sizes.max())
-        number = self.grading.number
-        fill = np.bincount(self.grading.keys(sizes), minlength=number)
+        number, keys = self.grading.number, self.grading.keys(sizes)
+        counts = np.bincount(keys, minlength=number)
         # Most of the room goes where the population can soon drift to.
-        near = np.convolve(fill, np.ones(25))[12:-12]
-        room = fill + (0.3 * near).astype(np.int64) + 8 + sizes.size // (2 * number)
-        classes, places = np.zeros(number, CLASS), np.empty(room.sum(), PLACE)
-        classes["end"] = np.cumsum(room)
+        near = np.convolve(counts, np.ones(25))[12:-12]
+        room = counts + (0.3 * near).astype(np.int64) + 8 + sizes.size // (2 * number)
+        classes, slots = np.zeros(number, events.CLASS), np.empty(room.sum(), events.SLOT)
+        classes["end"], classes["count"] = np.cumsum(room), counts
         classes["start"] = classes["end"] - room
-        events.file_by_class(sizes, who, self.grading, classes, places)
+        order, places = bucket_sort(keys, counts, room)
+        _as_bytes(slots)[places] = _as_bytes(members)[order]
 
-        bounds, edges = self.rates.bounds, self.rates.background.edges
-        partners = edges[:-1] if edges.size else self.majorants.model.mass / sizes.size
-        weights = np.c_[bounds.merge * partners, bounds.split_sums[:, -1]]
-        table = np.zeros(weights.size + 1, CELL), np.zeros(LANES, PROPOSAL), np.zeros((4, LANES))
-        self.population = events.Population(self.grading, classes, places, weights, *table)
+        octaves = self.rates.octaves
+        partners = octaves[:-1] if octaves.size else self.majorants.model.mass / sizes.size
+        weights = np.c_[self.rates.merge_bounds * partners, self.rates.split_sums[:, -1]]
+        table = np.zeros(weights.size + 2, events.PAIR), np.zeros(LANES, events.PROPOSAL)
+        self.population = events.Classified(self.grading, classes, slots, weights, *table)
 
     def _cover(self, smallest: float, largest: float) -> None:
         self.watch.check_range(self.t, smallest, largest)
@@ -105,3 +103,8 @@ class EventProcess(Process):
                 low, high = min(low, edges[0]), max(high, edges[-2])
             self.grading = Classes.covering(low, high, shift)
             self.rates = self.majorants.rates_on(self.grading)
+
+
+def _as_bytes(records: Any) -> Any:
+    """NumPy copies these faster than it copies fields."""
+    return np.asarray(records).view(f"V{records.itemsize}")

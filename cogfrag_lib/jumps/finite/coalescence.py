@@ -1,6 +1,7 @@
 """The Marcus–Lushnikov process with fragmentation."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,8 @@ from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
 from ...models import Model, checked_model
-from ..exact.events import BAD_MERGE, BAD_SPLIT, NEEDS_REFILING, PAUSED
-from ..exact.majorants import Classes, Majorants, Rates, class_of, propose_share, rate_at
+from ..exact.events import BAD_MERGE, BAD_SPLIT, NO_ROOM, PAUSED
+from ..exact.majorants import BoundedRates, Classes, Majorants, class_of, propose_share, rate_at
 from ..exact.runaway import RunawayWatch
 from .census import Census
 
@@ -67,7 +68,7 @@ def marcus_lushnikov(
 def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Generator) -> Census:
     model, saved = majorants.model, list[Floats]()
     volume, most_groups = sizes.sum() / model.mass, max(10**6, 10 * sizes.size)
-    watch, status, t, drawn = RunawayWatch(sizes, times[-1]), NEEDS_REFILING, 0.0, False
+    watch, status, t, drawn = RunawayWatch(sizes, times[-1]), NO_ROOM, 0.0, False
     try:
         with progress(times[-1], "simulating") as report:
             while len(saved) < times.size:
@@ -76,26 +77,26 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                         f"shattering, or splitting without end: there are over {most_groups:,} "
                         f"groups at t = {t:.6g}; lower t_end, or use cf.simulate"
                     )
-                if status == NEEDS_REFILING:
+                if status == NO_ROOM:
                     watch.check_range(t, sizes.min(), sizes.max())
                     classes = Classes.covering(sizes.min() / 256, sizes.max() * 8, shift=52)
                     rates, tops = majorants.rates_on(classes), classes.edges[1:]
                     keys = classes.keys(sizes)
-                    fill = np.bincount(keys, minlength=classes.number)
-                    filed = np.empty((classes.number, 2 * fill.max() + 64))
-                    filed[np.arange(filed.shape[1]) < fill[:, None]] = sizes[
+                    count = np.bincount(keys, minlength=classes.number)
+                    members = np.empty((classes.number, 2 * count.max() + 64))
+                    members[np.arange(members.shape[1]) < count[:, None]] = sizes[
                         np.argsort(keys, kind="stable")
                     ]
                 proposals = 500 if majorants.interpreted else 100_000
-                stop, population = times[len(saved)], (filed, fill, classes, tops, volume)
+                stop, population = times[len(saved)], (members, count, classes, tops, volume)
                 status, t, drawn, made, x, y = uninterrupted(
                     _run_events, rng, (t, drawn, stop), proposals, rates, population
                 )
                 if status in (BAD_MERGE, BAD_SPLIT):
                     majorants.learn_from(status == BAD_MERGE, x, y)
-                unfiled = [size for size in (x, y) if size > 0]
+                unsorted = [size for size in (x, y) if size > 0]
                 sizes = np.concatenate(
-                    [*(row[:n] for row, n in zip(filed, fill, strict=True)), unfiled]
+                    [*(row[:n] for row, n in zip(members, count, strict=True)), unsorted]
                 )
                 if t > stop:
                     saved.append(sizes)
@@ -107,39 +108,39 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
     return Census(model, volume, times, saved)
 
 
-@kernel
+@partial(kernel, allocates=True)
 def _run_events(
     rng: np.random.Generator,
     clock: tuple[float, bool, float],
     proposals: int,
-    rates: Rates,
+    rates: BoundedRates,
     population: tuple[Floats, Ints, Classes, Floats, float],
 ) -> tuple[int, float, bool, int, float, float]:
-    """Return the status, the clock, the proposals made, and new groups unfiled or a bad point.
+    """Return the status, the clock, the proposals made, and groups with no room or a bad point.
 
     A proposal that falls after the stop stays `drawn`, so stopping does not change the path.
     """
-    (t, drawn, stop), (filed, fill, classes, tops, volume), bounds = clock, population, rates.bounds
-    pairs, weights = np.empty(fill.size), np.empty(2 * fill.size)
+    (t, drawn, stop), (members, count, classes, tops, volume) = clock, population
+    pairs, weights = np.empty(count.size), np.empty(2 * count.size)
     # meeting[other, own] bounds the rate of one pair. In this order the sums below are quick.
-    meeting, partners = np.empty((fill.size, fill.size)), np.empty(fill.size)
-    for own in range(fill.size):
-        for other in range(fill.size):
-            meeting[other, own] = bounds.merge[own, other] * tops[other]
+    meeting, partners = np.empty((count.size, count.size)), np.empty(count.size)
+    for own in range(count.size):
+        for other in range(count.size):
+            meeting[other, own] = rates.merge_bounds[own, other] * tops[other]
     for made in range(proposals):
-        for own in range(fill.size):
+        for own in range(count.size):
             partners[own] = 0
-        for other in range(fill.size):
-            members = fill[other]
-            if members:
-                with_others = partners[other] + meeting[other, other] * (members - 1)
-                for own in range(fill.size):
-                    partners[own] += meeting[other, own] * members
+        for other in range(count.size):
+            others = count[other]
+            if others:
+                with_others = partners[other] + meeting[other, other] * (others - 1)
+                for own in range(count.size):
+                    partners[own] += meeting[other, own] * others
                 partners[other] = with_others
         total = 0.0
-        for own in range(fill.size):
-            weights[2 * own] = fill[own] * partners[own] / (2 * volume)
-            weights[2 * own + 1] = fill[own] * bounds.split_sums[own, -1]
+        for own in range(count.size):
+            weights[2 * own] = count[own] * partners[own] / (2 * volume)
+            weights[2 * own + 1] = count[own] * rates.split_sums[own, -1]
             total += weights[2 * own] + weights[2 * own + 1]
         if not drawn:
             t += rng.standard_exponential() / (total * rates.speed) if total else math.inf
@@ -148,27 +149,25 @@ def _run_events(
         drawn = False
 
         own, splits = divmod(_pick(rng, weights), 2)
-        place = int(rng.random() * fill[own])
-        x = filed[own, place]
+        place = int(rng.random() * count[own])
+        x = members[own, place]
         if splits:
-            v, bound = propose_share(
-                bounds.split, bounds.split_sums, own, rng.random(), rng.random()
-            )
+            v, bound = propose_share(rates.split_bounds, rates.split_sums, own, rng.random())
             first, second = v * x, x - v * x
             value = x * rate_at(rates.fragmentation, first, second)
             if not 0 <= value <= bound:
                 return BAD_SPLIT, t, False, made, x, v
             if rng.random() * bound >= value:
                 continue
-            _remove(filed, fill, own, place)
+            _remove(members, count, own, place)
         else:
-            for other in range(fill.size):
-                pairs[other] = meeting[other, own] * (fill[other] - (other == own))
+            for other in range(count.size):
+                pairs[other] = meeting[other, own] * (count[other] - (other == own))
             other = _pick(rng, pairs)
             # No group is proposed as its own partner, or a large one would take all the time.
-            other_place = int(rng.random() * (fill[other] - (other == own)))
+            other_place = int(rng.random() * (count[other] - (other == own)))
             other_place += other == own and other_place >= place
-            r = filed[other, other_place]
+            r = members[other, other_place]
             value, bound = rate_at(rates.coagulation, x, r), meeting[other, own]
             if not 0 <= value <= bound:
                 return BAD_MERGE, t, False, made, x, r
@@ -176,36 +175,36 @@ def _run_events(
                 continue
             if place < other_place:  # the later place first, so that the other stays put
                 own, place, other, other_place = other, other_place, own, place
-            _remove(filed, fill, own, place)
-            _remove(filed, fill, other, other_place)
+            _remove(members, count, own, place)
+            _remove(members, count, other, other_place)
             first, second = x + r, 0.0
-        first, second = _add(filed, fill, classes, first), _add(filed, fill, classes, second)
+        first, second = _add(members, count, classes, first), _add(members, count, classes, second)
         if first or second:
-            return NEEDS_REFILING, t, False, made + 1, first, second
+            return NO_ROOM, t, False, made + 1, first, second
     return PAUSED, t, False, proposals, 0.0, 0.0
 
 
 @helper
 def _pick(rng: np.random.Generator, weights: Floats) -> int:
-    goal, chosen = rng.random() * weights.sum(), 0
+    level, chosen = rng.random() * weights.sum(), 0
     for index in range(weights.size):
-        if weights[index] > 0 and goal >= 0:
-            chosen, goal = index, goal - weights[index]
+        if weights[index] > 0 and level >= 0:
+            chosen, level = index, level - weights[index]
     return chosen
 
 
 @helper
-def _remove(filed: Floats, fill: Ints, key: int, place: int) -> None:
-    fill[key] -= 1
-    filed[key, place] = filed[key, fill[key]]
+def _remove(members: Floats, count: Ints, key: int, place: int) -> None:
+    count[key] -= 1
+    members[key, place] = members[key, count[key]]
 
 
 @helper
-def _add(filed: Floats, fill: Ints, classes: Classes, size: float) -> float:
+def _add(members: Floats, count: Ints, classes: Classes, size: float) -> float:
     """Return 0, or the size if there is no room for it."""
     key = class_of(classes, size)
-    if not 0 <= key < classes.number or fill[key] == filed.shape[1]:
+    if not 0 <= key < classes.number or count[key] == members.shape[1]:
         return size
-    filed[key, fill[key]] = size
-    fill[key] += 1
+    members[key, count[key]] = size
+    count[key] += 1
     return 0.0

@@ -10,9 +10,9 @@ import numpy as np
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
 from .layout import Layout
+from .names import summary_labels
 from .numbers import BLANKS, Cell, decimal_mark_in, doubtful_mark, looks_numeric, parse
 from .sheets import as_text, pandas
-from .summary_rows import summary_labels
 
 _MOST_ROWS = 50_000_000
 _BLANK_HASHES = [hash(text) for blank in BLANKS for text in (blank, blank.upper())]

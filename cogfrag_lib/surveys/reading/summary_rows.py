@@ -1,58 +1,16 @@
 """Rows that hold a total, a mean or the like, and no group."""
 
-import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
-
-if TYPE_CHECKING:
-    from .columns import Columns
-
-_TOTALS = "total totals totale totales totaal subtotal sub-total sum summe somme suma soma gesamt"
-_AVERAGES = "mean average avg mittelwert moyenne promedio"
-_WORDS: dict[str, Any] = {
-    word: statistic
-    for words, statistic in [
-        (_TOTALS, np.sum),
-        (f"{_AVERAGES} media média", np.mean),
-        ("median mediana médiane", np.median),
-        ("max maximum largest", np.max),
-        ("min minimum smallest", np.min),
-        ("n count", len),
-        ("sd stdev std", lambda values: np.std(values, ddof=1)),
-        ("var variance", lambda values: np.var(values, ddof=1)),
-        ("se sem", lambda values: np.std(values, ddof=1) / len(values) ** 0.5),
-    ]
-    for word in words.split()
-}
-_MOST_LABELS = 50
-_SPELLINGS = {word + ending for word in _WORDS for ending in ("", ":", ".")}
-# Max may be an observer, N the north and "total cloud" the weather. These have no other use.
-_UNMISTAKABLE = re.compile(
-    rf"((grand|sub|overall) )?({'|'.join(f'{_TOTALS} {_AVERAGES}'.split())}"
-    r"|median|maximum|minimum|stdev|variance)[:.]?"
-    r"( (for|of|count|number|group|size|animal|indiv|\d).*)?"
-    r"|.+ total:?"
-)
+from .columns import Columns
+from .names import SPELLINGS, UNMISTAKABLE, WORDS
 
 
-def summary_labels(cells: list[Any]) -> list[int]:
-    """The places of the short texts among these cells that name a statistic."""
-    texts = list(map(str, cells))
-    if _SPELLINGS.isdisjoint(" ".join(texts).lower().split()):
-        return []
-    short = ((i, text) for i, text in enumerate(texts) if len(text) <= 40)
-    found = [i for i, text in short if not _SPELLINGS.isdisjoint(text.lower().split())]
-    if len(found) > _MOST_LABELS:  # free text, in which only the last rows are in doubt
-        sure = [i for i in found if _UNMISTAKABLE.fullmatch(texts[i].lower().strip())]
-        found = sorted({*sure, *found[-_MOST_LABELS:]})
-    return found
-
-
-def find_summary_rows(table: "Columns", values: Floats, chosen: bool | None) -> Any:
+def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> Any:
     """A label makes a summary if the numbers bear it out. Otherwise it is a group, if doubtful."""
     found, data = np.zeros(values.size, bool), np.flatnonzero(table.is_data)
     if chosen is False or not data.size:
@@ -69,10 +27,10 @@ def find_summary_rows(table: "Columns", values: Floats, chosen: bool | None) -> 
     stretch = np.cumsum(is_labelled)[plain]
 
     def bears_out(text: str, row: int) -> bool:
-        statistic = next(_WORDS[w.rstrip(":.")] for w in text.split() if w in _SPELLINGS)
+        statistic = next(WORDS[w.rstrip(":.")] for w in text.split() if w in SPELLINGS)
         end = int(np.searchsorted(plain, row))
         block = above[np.searchsorted(stretch, stretch[end - 1]) : end] if end else above[:0]
-        if _UNMISTAKABLE.fullmatch(text):
+        if UNMISTAKABLE.fullmatch(text):
             too_small = values[row] < (block if end else above).max(initial=0)
             if statistic is not np.sum or not too_small or values[row] == end:
                 return True
@@ -88,7 +46,7 @@ def find_summary_rows(table: "Columns", values: Floats, chosen: bool | None) -> 
         if is_bare and at_the_end and found[last_plain + 1 :].any():
             found[rows] = True  # in one block with other summaries
         elif not found[rows[0]] and (
-            at_the_end or _UNMISTAKABLE.fullmatch(text) or (is_bare and rows.size == 1)
+            at_the_end or UNMISTAKABLE.fullmatch(text) or (is_bare and rows.size == 1)
         ):
             found[rows] = chosen is True
             doubtful.append(f"{table.row_name(rows[0])}: {text!r}")

@@ -1,4 +1,4 @@
-"""The jump kernels and rates of a tagged individual (section 2.2 of the paper)."""
+"""The formulas for a tagged individual's jump rates (section 2.2 of the paper)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
