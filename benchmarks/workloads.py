@@ -37,6 +37,7 @@ WORKLOADS = {
     "Exact, Ñ = 10⁶": exact(NIWA, 3, 10**6),
     "Exact, Ñ = 100": exact(NIWA, 5000, 100),
     "Exact, 200 runs of 30": exact(NIWA, 6, 30, replicas=200),
+    "Exact, merging alone": exact(cf.niwa(p=0, q=6), 10, 200_000),
     "Exact, α = β = 3": exact(STEEP, 0.05, 10**4),
     "Exact, own functions": exact(OWN, 100, 10**4),
     "Exact, background": exact(NIWA, 100, 10**4, background=LAW),

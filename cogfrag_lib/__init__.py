@@ -3,7 +3,7 @@
 part              read this first                       tuned version
 jump kernel       plain/binned.py, plain/events.py      jumps/binned/steps.py, jumps/exact/events.py
 series            theory/series.py                      theory/closed_forms.py
-Euler–Maruyama    plain/euler.py                        sdes/euler_maruyama.py
+Euler–Maruyama    plain/euler.py                        sdes/euler_loop.py
 lattice walk      plain/lattice.py                      sdes/lattice_events.py
 moment checks     theory/moment_laws.py                 checks.py
 

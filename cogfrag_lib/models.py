@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._support import validate
-from ._support.functions import on_arrays
+from ._support.functions import on_arrays, why_undefined
 from ._support.results import HoldsFunctions
 from ._support.validate import Floats
 
@@ -175,10 +175,8 @@ def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
     values = unchecked_rate(name, rate, s, r)
     bad = ~(np.isfinite(values) & (values >= 0))
     if bad.any():
-        raise ValueError(
-            f"{name} must be finite and 0 or greater, but {name}({s[bad][0]:g}, {r[bad][0]:g}) = "
-            f"{values[bad][0]:g}"
-        )
+        cause = why_undefined(name, rate, s[bad][0], r[bad][0])  # type: ignore[arg-type]
+        raise ValueError(f"{name} must be finite and 0 or greater, but {cause}")
     if as_power(rate) is None:
         mirrored = unchecked_rate(name, rate, r, s)
         bad = ~np.isclose(values, mirrored, rtol=1e-7, atol=1e-12 * np.median(values))

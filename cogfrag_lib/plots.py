@@ -198,12 +198,13 @@ def _densities(
     if scale is not None or not began:
         scale = validate.one_of("scale", scale or "loglog", ("loglog", "semilog", "linear"))
     ax = axes_or_new(ax)
-    if scale in ("loglog", "semilog"):
-        ax.set(xscale="log" if scale == "loglog" else "linear", yscale="log")
-    values = columns[f"{kind}_density"]
-    if ax.get_yscale() == "log":
+    values, logarithmic = columns[f"{kind}_density"], scale in ("loglog", "semilog")
+    if logarithmic or ax.get_yscale() == "log":
         values = np.where(values > 0, values, np.nan)
-    return _series(ax, x, values, columns.get(f"{kind}_error"), _SIZE, _DENSITIES[of], style)
+    _series(ax, x, values, columns.get(f"{kind}_error"), _SIZE, _DENSITIES[of], style)
+    if logarithmic:  # only now, since Matplotlib 3.8 misplaces the limits of error bars on log axes
+        ax.set(xscale="log" if scale == "loglog" else "linear", yscale="log")
+    return ax
 
 
 def _series(

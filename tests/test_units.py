@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cogfrag_lib as cf
-from tests.statistical import assert_mean
+from tests.statistical import assert_mean, assert_within_errors
 
 START = np.linspace(0.31, 2.93, 60)
 
@@ -101,3 +101,10 @@ def test_a_rate_is_refused_where_a_method_meets_its_bad_values():
     for call in (cf.simulate, cf.solve):
         with pytest.raises(ValueError, match="coagulation must be finite and 0 or greater"):
             call(model, 1)
+
+
+@pytest.mark.parametrize("mass", [1e-100, 1e100])
+def test_memory_does_not_depend_on_the_unit_of_size(mass, seed):
+    model = cf.niwa(mass=mass)
+    memory = cf.autocorrelation(model, 3, 2000, background=cf.equilibrium(model), seed=seed)
+    assert_within_errors(memory.rate, memory.rate_error, 1 / 3, memory.replicas)

@@ -45,7 +45,7 @@ def main(folder: Path) -> None:
     extras = project["optional-dependencies"]
     declared = [*project["dependencies"], *extras["data"], *extras["sweep"], *extras["dask"]]
     lowest = [each.replace(">=", "==") for each in declared if ">=" in each]
-    for_tests = ["pytest-xdist", "hypothesis", "mpmath", "openpyxl", "odfpy", "xlwt"]
+    for_tests = ["pytest-xdist", "hypothesis", "mpmath", "openpyxl", "odfpy", "xlwt", "pyarrow<18"]
     python = environment_with(folder, "lowest-versions", wheel, *lowest, *for_tests)
     run(python, "-m", "pytest", "-q", "-n2", "--ignore=tests/book", "tests", cwd=folder / "clone")
 

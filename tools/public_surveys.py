@@ -4,6 +4,7 @@ Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv
 """
 
 import sys
+import warnings
 
 import numpy as np
 
@@ -17,8 +18,8 @@ def table(naboisho: str, amapa: str) -> str:
     surveys = {name: herds[name] for name in SPECIES}
     surveys["Buffalo"] = cf.read_groups(amapa, "grupo_max", odd="skip")
     observed = [
-        "| animals | groups | mean | crowding | multiples of 5 above 20 |",
-        "|---|--:|---|---|--:|",
+        "| animals | groups | mean | crowding | multiples of 5 above 20 | covered with 30 |",
+        "|---|--:|---|---|--:|--:|",
     ]
     fitted = [
         "| animals | mass | crowding | ΔAIC | lowest AIC | not rejected at 5 % |",
@@ -28,7 +29,8 @@ def table(naboisho: str, amapa: str) -> str:
         large = surveys[name][surveys[name] > 20]
         heaped = f"{np.sum(large % 5 == 0)} of {large.size}"
         mean, crowding = (cell(getattr(seen, k), seen.intervals[k]) for k in ("mean", "crowding"))
-        observed.append(f"| {name} | {seen.n:,} | {mean} | {crowding} | {heaped} |")
+        covered = coverage(surveys[name], seen.crowding)
+        observed.append(f"| {name} | {seen.n:,} | {mean} | {crowding} | {heaped} | {covered:.0%} |")
         found = cf.compare_fits(surveys[name], seed=1)
         niwa, first = found.fits["niwa"], next(iter(found.fits.values()))
         plausible = [law for law, p in found.p_values.items() if p > found.level]
@@ -38,6 +40,14 @@ def table(naboisho: str, amapa: str) -> str:
             f"| {', '.join(plausible) or 'none'} |"
         )
     return "\n".join([*observed, "", *fitted])
+
+
+def coverage(sizes: np.ndarray, crowding: float) -> float:
+    drawn = np.random.default_rng(1).choice(sizes, (1000, 30))
+    with warnings.catch_warnings(action="ignore", category=cf.SurveyWarning):
+        found = cf.summarise(dict(enumerate(drawn)), resamples=399, seed=1).values()
+    low, high = np.transpose([each.intervals["crowding"] for each in found])
+    return float(np.mean((low <= crowding) & (crowding <= high)))
 
 
 def cell(value: float, interval: tuple[float, float]) -> str:

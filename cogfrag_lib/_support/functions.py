@@ -77,6 +77,20 @@ def on_arrays(name: str, function: Callable[..., Any], *arrays: Floats) -> Float
         return np.array([_one_value(name, function, point) for point in points]).reshape(shape)
 
 
+def why_undefined(name: str, function: Callable[..., Any], *point: float) -> str:
+    """What the function gives or raises at a point, for a message."""
+    call = f"{name}({', '.join(f'{x:g}' for x in point)})"
+    try:
+        with np.errstate(all="ignore"):
+            return f"{call} = {float(in_python(function)(*map(np.float64, point))):g}"
+    except Exception as error:
+        return (
+            f"{call} raised {type(error).__name__}: {str(error).rstrip('.')}. The method looks "
+            "beyond the sizes in use, so extend the function to all sizes, for instance by "
+            "np.clip on its arguments"
+        )
+
+
 def _one_value(name: str, function: Callable[..., Any], point: tuple[Any, ...]) -> float:
     try:
         return float(function(*point))

@@ -21,7 +21,8 @@ from .errors import warn_user
 from .functions import in_python, on_arrays, rebuilt
 from .validate import Floats
 
-_jit = numba.njit(**jit_options(count_references=True))  # a reader's function may allocate
+# A reader's function may allocate, or look past the end of a table.
+_jit = numba.njit(**jit_options(count_references=True), boundscheck=True)
 _known: dict[bytes, "NativeFunction"] = {}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.compiled import kernel
+from .._support.lanes import Lanes
 from .._support.validate import Floats, Ints
 
 BATCH = 2**16
@@ -44,6 +45,7 @@ class Process:
     """A scheme in progress. It never learns what is saved, so saving cannot change a path."""
 
     sizes: Floats
+    lanes: Lanes
     jumps = 0
     distortion = Distortion()
 
@@ -57,13 +59,6 @@ class Process:
     def batch(self, logged: int, until: float) -> Jumps:
         self.jumps += logged
         return Jumps(self.log[0][:logged], self.log[1][:logged], self.log[2][:logged], until)
-
-
-def bucket_sort(keys: Ints, counts: Ints, room: Ints) -> tuple[Ints, Ints]:
-    """The order that sorts the keys, and their slots in an array that gives key k room[k]."""
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
-    spare = room - counts
-    return order, np.arange(keys.size) + np.repeat(np.cumsum(spare) - spare, counts)
 
 
 @dataclass(frozen=True)

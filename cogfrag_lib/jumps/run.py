@@ -44,6 +44,7 @@ class Run(OverTime, HoldsFunctions):
     lambda_dt: float = 0.0
     step_loss: float = 0.0
     cutoff_loss: float = 0.0
+    _stream: int | None = None  # tells runs with the same random numbers
 
     def moment(self, k: float) -> Floats:
         """m_k of f at each saved time: N times the mean of X^(k−1).

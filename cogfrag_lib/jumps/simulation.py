@@ -89,6 +89,7 @@ def simulate(
         warn_if_between_steps(experiment.method, times)
 
     def save(process: Process, batches: Iterator[Jumps]) -> tuple[Run, RunawayError | None]:
+        stream = int(process.lanes[0])
         sizes, saved, runaway = np.empty((times.size, experiment.n)), 0, None
         try:
             for block in snapshots(process.sizes, batches, times):
@@ -97,7 +98,7 @@ def simulate(
         except RunawayError as error:
             runaway = error
         found = (times[:saved], sizes[:saved], process.jumps, background, *process.distortion[:3])
-        return Run(model, experiment.method, *found), runaway
+        return Run(model, experiment.method, *found, _stream=stream), runaway
 
     runs, runaways = zip(*experiment.run(save, seed), strict=True)
     saved = min(run.times.size for run in runs)

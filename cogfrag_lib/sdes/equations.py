@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support import validate
 from .._support.compiled import helper
-from .._support.functions import on_arrays
+from .._support.functions import on_arrays, why_undefined
 from .._support.lanes import exp
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats
@@ -139,7 +139,8 @@ def coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
     drift, noise = unchecked_coefficients(sde, x)
     for name, values in [("drift", drift), ("noise", noise)]:
         if (bad := ~np.isfinite(values)).any():
-            raise ValueError(f"{name} must be finite, but is {values[bad][0]} at {x[bad][0]:g}")
+            cause = why_undefined(name, getattr(sde, name), x[bad][0])
+            raise ValueError(f"{name} must be finite, but {cause}")
     return drift, noise**2 / 2
 
 

@@ -10,15 +10,17 @@ from functools import cache
 import numpy as np
 
 from .._support.compiled import kernel
-from .._support.errors import RunawayError
+from .._support.errors import RunawayError, warn_user
 from .._support.lanes import LANES, Lanes, draw_numbers, new_lanes
 from .._support.running import Report, run_tasks
 from .._support.streams import spawn_generators
 from .._support.validate import Floats, Ints
+from .equations import coefficients
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
 
 _EVENTS_PER_SLICE = 2**21
+_TOLERATED_VARIANCE = 0.1  # which is 5 % of the noise
 # The path in progress, its site and time, its next saved time, and its stretch of time
 State = tuple[int, int, float, int, int]
 
@@ -30,6 +32,8 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     ends = np.linspace(plan.burn_in, plan.t_end, plan.stretches + 1)  # stretch 0 is the burn-in
     tallies = np.zeros((len(batches), plan.stretches, 2, edges.size + 1))
 
+    variances = cache(lambda length: 2 * coefficients(plan.sde, method._sizes(length))[1])
+
     @cache
     def table(length: int) -> tuple[Floats, Floats, Ints]:
         """Each site's size, its mean wait, and the bits of its chance to go up."""
@@ -39,24 +43,32 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
         with np.errstate(divide="ignore", invalid="ignore"):
             return x, 1 / (up + down), np.where(up > 0, up / (up + down), 0).view(np.int64)
 
-    def run_batch(index: int, report: Report) -> int:
+    def run_batch(index: int, report: Report) -> Floats:
+        """The jumps, and the variance that the walk and the SDE each gain at the sites visited."""
         lanes, own = new_lanes(*spawn_generators(plan.seeds[index], 1)), batches[index]
-        state, events, length = (own.start, starts[own.start], 0.0, 0, 0), 0, 16
+        state, sums, length = (own.start, starts[own.start], 0.0, 0, 0), np.zeros(3), 16
         while state[0] < own.stop:
             while state[1] >= length:
                 length += length // 2
-            x, stays = table(length)[0], np.zeros((ends.size, length))
+            (x, waits, _), stays = table(length), np.zeros((ends.size, length))
             work = (np.empty((2, LANES)), starts[: own.stop], plan.times, ends, sizes, stays)
             state, made = _run_events(lanes, table(length), state, *work)
             bins = np.searchsorted(edges, x * (1 + 1e-12), side="right")
             np.add.at(tallies[index].T, bins, np.stack([stays[1:], stays[1:] / x], axis=1).T)
-            events += made
+            time = stays.sum(axis=0)
+            sums += [made, method.h**2 * time @ (1 / waits), time @ variances(length)]
             report((state[0] - own.start + state[2] / plan.t_end) / (own.stop - own.start))
-        return events
+        return sums
 
-    events = sum(run_tasks(run_batch, len(batches), 1, "walking"))
+    events, walks, sdes = np.sum(run_tasks(run_batch, len(batches), 1, "walking"), axis=0)
+    if abs(walks - sdes) > _TOLERATED_VARIANCE * sdes:
+        warn_user(
+            f"h = {method.h:g} is too wide for this SDE: the walk's jumps have "
+            f"{walks / sdes if sdes else np.inf:.3g} times the variance of its noise, and the "
+            "excess shrinks with h; lower h, or use cf.EulerMaruyama"
+        )
     parts = tallies.reshape(-1, *tallies.shape[2:])
-    return Paths(plan.sde, method, plan.times, sizes, events, 0, 0, plan.edges, parts)
+    return Paths(plan.sde, method, plan.times, sizes, int(events), 0, 0, plan.edges, parts)
 
 
 @kernel

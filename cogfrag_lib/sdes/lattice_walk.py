@@ -25,6 +25,8 @@ class LatticeWalk(HoldsFunctions):
     With B = noise²/2 and drift − B' = f⁺ − f⁻, the paper's upwind rates from x = jh are
     α_j = f⁺(x)/h + B(x)/h² upwards and β_j = f⁻(x)/h + B(x − h)/h² downwards, with β₁ = 0.
     As the method of `simulate_sde` it is simulated event by event, from the nearest site.
+    Its jumps add a variance of about h (f⁺ + f⁻) to the SDE's, and a run warns if that tops 10 %.
+    `equilibrium` and `distribution` describe the walk itself, so they give no such warning.
 
     Parameters
     ----------

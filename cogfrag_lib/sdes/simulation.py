@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import validate
-from .._support.errors import warn_user
 from .._support.streams import Seed, spawn_seeds
 from ..theory.initial import initial_sizes, population_size
 from .equations import SDE, checked_sde
@@ -69,10 +68,4 @@ def simulate_sde(
     first, *seeds = spawn_seeds(seed, 1 + min(n, MOST_BATCHES))
     start = initial_sizes(initial, n, np.random.default_rng(first), allowed)
     plan = Plan(sde, t_end, burn_in, times, edges, start, seeds)
-    paths = integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)
-    if paths.blown_up or paths.trapped:
-        warn_user(
-            f"of {n:,} paths, {paths.blown_up:,} blew up and {paths.trapped:,} are trapped, which "
-            "distorts the result; lower dt, or choose another variable in cf.EulerMaruyama"
-        )
-    return paths
+    return integrate(plan, method) if isinstance(method, EulerMaruyama) else walk(plan, method)

@@ -20,13 +20,15 @@ def stationary_law(sde: SDE) -> SizeLaw:
 
     For the logistic equation it is the gamma law with shape r/σ² − 1 and rate r/(kσ²). For any
     other SDE the integral is done by adaptive quadrature, to about 1e-10, after a search for
-    wells among all sizes from 1e-120 to 1e120. ρ is the law of X, so the mean of X is
+    wells among all sizes from 1e-120 to 1e120. Where the drift keeps changing sign, that search
+    ends once the density has underflowed. ρ is the law of X, so the mean of X is
     ``law.mean()``, and ``law.moment(1)`` is the mass.
 
     Raises
     ------
     ConvergenceError
-        If there is no such law, as for the logistic equation with r ≤ σ².
+        If there is no such law, as for the logistic equation with r ≤ σ², or if the quadrature
+        cannot make the flux vanish.
 
     Examples
     --------
@@ -55,10 +57,11 @@ class ZeroFluxLaw(SizeLaw):
         self._edges, self._levels = refine(sde, search(sde))
         self._levels -= self._levels.max()
         self._series = TO_LEGENDRE @ self._levels.T
-        slopes = legendre.legval([-1, 1], legendre.legder(self._series[:, [0, -1]])).diagonal()
-        slopes = 2 * slopes / np.diff(self._edges)[[0, -1]]
+        rises = self._levels[[0, -1], -1] - self._levels[[0, -1], 0]
+        slopes = rises / (NODES[-1] * np.diff(self._edges)[[0, -1]])
         self._slopes = np.where(abs(slopes - slopes.round()) < FLAT, slopes.round(), slopes)
-        total = math.log(self._moment(1))
+        if not math.isfinite(total := math.log(self._moment(1))):
+            raise ConvergenceError(f"{sde} has no stationary law: its density has no finite mass")
         self._levels -= total
         self._series[0] -= total
         masses = np.exp(self._levels) @ WEIGHTS * np.diff(self._edges) / 2

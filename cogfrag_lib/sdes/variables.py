@@ -5,7 +5,6 @@ the noise of Niwa's SDE.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -89,25 +88,3 @@ def variable_for(sde: SDE, name: str, scale: float) -> int:
     vanishes = steep_noise and noise[2] == 0 and np.isfinite(drift[2])
     at_zero = FREE if not sde.reflect else TRUNCATED if vanishes else REFLECTED
     return at_zero + MIXED * (name == "log")
-
-
-def share_too_rough(sde: SDE, variable: int, sizes: Floats, dt: float) -> float:
-    """The share of these sizes from which the drift or the noise changes much within a step."""
-    if variable >= TRANSFORMED or not sizes.size:
-        return 0.0
-    in_logs = variable == LOG
-
-    def coefficients(x: Floats) -> tuple[Any, Any]:
-        drift, noise = unchecked_coefficients(sde, x)
-        if in_logs:
-            drift, noise = drift / x - (noise / x) ** 2 / 2, noise / x
-        return drift * dt, noise * dt**0.5
-
-    with np.errstate(all="ignore"):
-        drift, noise = coefficients(sizes)
-        reach = abs(drift) + abs(noise)
-        new_drift, new_noise = coefficients(sizes * np.exp(reach) if in_logs else sizes + reach)
-        rough = abs(new_drift - drift) > 0.1 * reach
-        if variable not in (TRUNCATED, MIXED_TRUNCATED):  # those steps allow for it
-            rough |= abs(new_noise - noise) > 0.5 * reach
-    return float(np.mean(rough & (reach > 1e-9 * abs(sizes) * (not in_logs))))

@@ -14,7 +14,7 @@ from .equations import SDE, unchecked_coefficients
 _SEARCHED = math.log(1e120)
 _TRUSTED = math.log(1e13)  # this far from a well, a formula may be all rounding error
 _UNDERFLOW = 750.0
-_MOST_REFINEMENTS = 20
+_MOST_REFINEMENTS, _MOST_PANELS = 20, 50_000
 FLAT = 1e-6  # a slope of g that leaves an integral divergent
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, NODES.size - 1))
 # From values at the nodes of a panel to their integrals from its start.
@@ -30,10 +30,16 @@ def _levels(sde: SDE, edges: Floats) -> tuple[Floats, Floats, Ints, int]:
     drift, noise = unchecked_coefficients(sde, x := np.exp(u))
     with np.errstate(all="ignore"):
         pull, rest = 2 * half_widths * (drift / noise) * (x / noise), u - 2 * np.log(abs(noise))
+        misfit = sum(abs(each @ TO_LEGENDRE[-2:].T).sum(axis=1) for each in (pull, rest))
+        # Where the drift changes sign faster than the nodes can follow, its integral is noise,
+        # which would pass for wells. Until it is cut finer, such a panel counts as falling.
+        largest = abs(pull).max(axis=1)
+        aliased = (misfit > 0.05 * largest) & (np.diff(np.sign(pull)) != 0).any(axis=1)
+        aliased = (np.convolve(aliased, np.ones(5))[2:-2] > 1) & (misfit > 1e-3 * largest)
+        pull = np.where(aliased[:, None], -largest[:, None], pull)
         # On a steep wall the polynomial overshoots, which would look like a well.
         highest = 1 + 2 * np.maximum(pull, 0) @ WEIGHTS[:, None]
         rises, within = pull @ WEIGHTS, np.minimum(pull @ _INTEGRALS, highest) + rest
-        misfit = sum(abs(each @ TO_LEGENDRE[-2:].T).sum(axis=1) for each in (pull, rest))
         usable = np.isfinite(within).all(axis=1) & (abs(rises) < 1e290)
         rises, within = np.where(usable, rises, 0), np.where(usable[:, None], within, -np.inf)
         peaks = within.max(axis=1)
@@ -79,23 +85,37 @@ def search(sde: SDE) -> Floats:
 
 
 def refine(sde: SDE, edges: Floats) -> tuple[Floats, Floats]:
-    """Cut up the panels in which g is steep or far from a polynomial. Return them, and g."""
-    for _ in range(_MOST_REFINEMENTS):
+    """Cut up the panels in which g is steep or far from a polynomial. Return them, and g.
+
+    A misfit is a flux that should not be there, and it shifts the level of all that lies beyond. So
+    its weight is the lesser of the two masses that it separates.
+    """
+    for rounds_left in range(_MOST_REFINEMENTS, -1, -1):
         levels, misfit, wells, _ = _levels(sde, edges)
         if np.isinf(levels).any():
             raise _unusable(sde, edges[np.argmax(np.isinf(levels).any(axis=1))])
         spread = np.ptp(levels, axis=1)
         matters = levels.max(axis=1) + spread > -_UNDERFLOW
         matters[wells] = True
-        between = np.maximum.accumulate(matters) & np.maximum.accumulate(matters[::-1])[::-1]
-        misfit = np.where(between, misfit, 0)
-        worst = np.sort(misfit)[-min(200, misfit.size)]
-        cut = (matters & (spread > 2)) | (misfit > max(worst, 1e-8))
+        misfit = np.where(_envelope(matters), np.maximum(misfit, 1e-300), 1e-300)
+        errors = np.log(misfit) + _envelope(levels.max(axis=1) - levels.max())
+        worst = np.sort(errors[misfit > 1e-8])[-500:].min(initial=np.inf)
+        cut = (matters & (spread > 2)) | ((misfit > 1e-8) & (errors >= worst))
         finest = np.diff(edges) < 1e-11
         if (singular := finest & matters & (spread > 50)).any():
             raise _unusable(sde, edges[np.argmax(singular)])
-        if not (cut := cut & ~finest).any():
-            return edges, levels
+        if not ((cut := cut & ~finest).any() and rounds_left and edges.size < _MOST_PANELS):
+            break
         new = edges[:-1][cut, None] + np.diff(edges)[cut, None] * [0.25, 0.5, 0.75]
         edges = np.union1d(edges, new)
-    return edges, _levels(sde, edges)[0]
+    if not np.exp(errors).sum() < 1e-5:
+        raise ConvergenceError(
+            f"{sde} has no stationary law that can be resolved: its drift or its noise varies too "
+            f"fast near {math.exp(edges[np.argmax(errors)]):.2g}; use cf.simulate_sde"
+        )
+    return edges, levels
+
+
+def _envelope(values: Floats) -> Floats:
+    """The lesser of the largest value on the left, and that on the right."""
+    return np.minimum(np.maximum.accumulate(values), np.maximum.accumulate(values[::-1])[::-1])

@@ -16,7 +16,13 @@ from ..models import Model, checked_model
 from .grid import Grid
 from .solved_law import SolvedLaw, warn_if_coarse
 from .stages import find_stages, merged
-from .start import weighted_sizes
+from .start import (
+    lasting_atoms,
+    warn_if_rates_are_smeared,
+    warn_of_heavy_tail,
+    weighted_sizes,
+    without_far_tail,
+)
 from .stepping import steps
 
 
@@ -62,7 +68,9 @@ def solve(
     ----------
     initial, save_at
         As for `simulate`. Atoms and sharp edges in `initial` are smeared over a few nodes in the
-        density, and hardly touch the moments. A share below 1e-9 at negative sizes is left out.
+        density, and hardly touch the moments unless a rate jumps there, which gives a warning. So
+        does a tail that matters beyond the last 1e-12 of the individuals, where it is cut. A share
+        below 1e-9 at negative sizes is left out.
     resolution
         Nodes per doubling of the size, 8 or more.
 
@@ -83,20 +91,24 @@ def solve(
     resolution = validate.count("resolution", resolution, least=8)
     validate.fits_in_memory(times.size * 2000 * resolution, "the solution", "shorten save_at")
     sizes, weights = weighted_sizes(scipy.stats.uniform(0, 30) if initial is None else initial)
-    stages, problem = find_stages(model, sizes, weights, t_end)
+    atoms = lasting_atoms(model, sizes, weights)
+    stages, problem = find_stages(model, sizes, weights, atoms, t_end)
     times, laws = times[times <= stages[-1].end], []
     if times.size:
         stages = merged(stages, times[-1])
-        fine = [(Grid(domain, resolution), end) for domain, end in stages]
-        coarse = [(Grid(domain.narrower(), resolution // 2), end) for domain, end in stages]
+        fine = [(Grid(domain, resolution, atoms), end) for domain, end in stages]
+        coarse = [(Grid(domain.narrower(), resolution // 2, atoms), end) for domain, end in stages]
         results = [
-            _through(model, *run, sizes, weights, times) for run in [(fine, 1e-7), (coarse, 1e-6)]
+            _through(model, fine, 1e-7, sizes, weights, times),
+            _through(model, coarse, 1e-6, sizes, without_far_tail(weights), times),
         ]
         for (grid, masses), rough in zip(*results, strict=True):
             laws.append(SolvedLaw(model.mass, grid, masses, SolvedLaw(model.mass, *rough)))
+        warn_if_rates_are_smeared(model, fine[0][0], sizes, weights, laws)
     if problem:
         raise RunawayError(problem, Solution(model, times, laws))
-    warn_if_coarse(laws, resolution)
+    if not warn_of_heavy_tail(sizes, weights):
+        warn_if_coarse(laws, resolution)
     return Solution(model, times, laws)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support.validate import Floats, Ints
 
@@ -31,9 +32,13 @@ class Domain:
 
 
 class Grid:
-    """Nodes that are evenly spaced in a smoothly stretched log x."""
+    """Nodes that are evenly spaced in a smoothly stretched log x.
 
-    def __init__(self, domain: Domain, resolution: int) -> None:
+    Nodes move onto any `atoms` that lie well apart, so that mass there is not smeared. `logs` keeps
+    the even positions.
+    """
+
+    def __init__(self, domain: Domain, resolution: int, atoms: ArrayLike = ()) -> None:
         self.domain = domain
         first = int(-(domain.depth / _COARSENING) * resolution)
         last = int(domain.octaves * resolution) + 1
@@ -47,6 +52,11 @@ class Grid:
         bend = _COARSENING - 1
         self.x = domain.low * 2 ** (position - bend * np.logaddexp(0, -position))
         self.log_widths = np.log(2) / resolution * (1 + bend / (1 + np.exp(position)))
+        self.logs, places = np.log(self.x), np.log(atoms)
+        nodes = np.interp(places, self.logs, np.arange(self.x.size))
+        gaps = np.diff(nodes, prepend=0, append=self.x.size - 1)
+        apart = np.minimum(gaps[:-1], gaps[1:]) > 1
+        self.x[nodes[apart].round().astype(int)] = np.asarray(atoms)[apart]
 
     def neighbours(self, sizes: Floats) -> Ints:
         """The four nodes around each size."""

@@ -1,5 +1,6 @@
 """A law of sizes from masses on a grid."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.errors import warn_user
 from .._support.validate import Floats
-from ..theory.size_law import SizeLaw
+from ..theory.size_law import SizeLaw, elementwise
 from .grid import Grid
 
 
@@ -20,7 +21,7 @@ class SolvedLaw(SizeLaw):
     The estimates are the distance to a solution on a narrower grid with half the resolution and
     longer steps, so they usually overstate the error. Densities are 0 outside the grid. Beside an
     atom or a sharp edge the interpolation rings, and its dips below 0 are filled from the peaks
-    next to them.
+    next to them. The densities and the cdf warn where they are that smeared.
 
     The grid ends about 18 orders of magnitude below the typical size. A moment that has not
     converged by then is inf, with a warning. That is m₀ for some time after a start with
@@ -48,18 +49,34 @@ class SolvedLaw(SizeLaw):
 
     def density_error(self, x: ArrayLike) -> Floats:
         """An estimate of the absolute error of `size_density`."""
-        return abs(self.size_density(x) - self._coarse.size_density(x))
+        return abs(elementwise(self._size_density, x) - elementwise(self._coarse._size_density, x))
+
+    def _at(self, function: Callable[[Floats], Floats], x: ArrayLike) -> Floats:
+        """Warn near the nodes at which the two solutions differ in their cdf."""
+        values, nodes = super()._at(function, x), self._grid.x
+        smeared = np.convolve(self._cdf_gaps > 0.02, np.ones(7), "same") > 0
+        asked = np.ravel(x)[smeared[np.searchsorted(nodes[:-1], np.ravel(x))]]
+        if asked.size:
+            warn_user(
+                f"the solver's grid does not resolve this law near the size {asked[0]:.3g}, where "
+                "it smears a narrow peak; raise resolution, or use cf.simulate"
+            )
+        return values
+
+    @cached_property
+    def _cdf_gaps(self) -> Floats:
+        return abs(self._cdf(self._grid.x) - self._coarse._cdf(self._grid.x))
 
     @cached_property
     def _spline(self) -> Any:
         """x ρ(x) against log x."""
         grid = self._grid
-        return scipy.interpolate.CubicSpline(np.log(grid.x), self._masses / grid.log_widths)
+        return scipy.interpolate.CubicSpline(grid.logs, self._masses / grid.log_widths)
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:
         """Fine cells in log x, the cdf at their ends, and the factor on the spline in each."""
-        logs = np.log(self._grid.x)
+        logs = self._grid.logs
         logs = np.interp(np.arange(0, logs.size - 0.99, 1 / 64), np.arange(logs.size), logs)
         signed = self._spline.antiderivative()(logs)
         below = scipy.optimize.isotonic_regression(signed).x.clip(0, signed[-1])
@@ -108,7 +125,7 @@ def warn_if_coarse(laws: list[SolvedLaw], resolution: int) -> None:
 
 def warn_if_unresolved(laws: list[SolvedLaw], edges: Floats) -> None:
     """Atoms and sharp edges are smeared over a few nodes, which may cross the edges of bins."""
-    worst = max(abs(np.diff(law.cdf(edges) - law._coarse.cdf(edges))).sum() / 2 for law in laws)
+    worst = max(abs(np.diff(law._cdf(edges) - law._coarse._cdf(edges))).sum() / 2 for law in laws)
     if worst > 0.05:
         warn_user(
             f"the solver's grid does not resolve these bins: up to {worst:.0%} of the individuals "

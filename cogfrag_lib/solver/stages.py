@@ -22,7 +22,7 @@ class Stage(NamedTuple):
 
 
 def find_stages(
-    model: Model, sizes: Floats, weights: Floats, t_end: float
+    model: Model, sizes: Floats, weights: Floats, atoms: Floats, t_end: float
 ) -> tuple[list[Stage], str | None]:
     """Follow the solution on a coarse grid, and move the domain whenever mass nears one end.
 
@@ -31,7 +31,7 @@ def find_stages(
     domain = origin = Domain(_quantile(sizes, weights, 1e-3) / 2, 4 * sizes[-1])
     stages, t, last_fault = list[Stage](), 0.0, {"overflow": 0.0, "underflow": 0.0, "dust": 0.0}
     while True:
-        grid, began, fault = Grid(domain, _PILOT_RESOLUTION), t, None
+        grid, began, fault = Grid(domain, _PILOT_RESOLUTION, atoms), t, None
         sizes, weights = grid.x, grid.deposit(sizes, weights)
         for elapsed, between in steps(model, grid, weights, t_end - began, rtol=1e-4, short=True):
             masses = between(elapsed)
@@ -54,7 +54,10 @@ def find_stages(
             return stages, f"{cause}; lower t_end, or slow the splitting of small groups"
         if domain.octaves > _MOST_OCTAVES:
             cause = f"at t = {t:.3g} the sizes span more than the solver's {_MOST_OCTAVES} octaves"
-            return stages, f"{cause}, as in gelation or shattering; lower t_end"
+            return (
+                stages,
+                f"{cause}, though they spread at a steady pace; use cf.simulate, or lower t_end",
+            )
         domain = _moved(domain, fault == "overflow", sizes, weights)
 
 

@@ -1,11 +1,15 @@
-"""The initial law as weighted sizes, which any grid can take."""
+"""The initial law as weighted sizes, and what a grid loses of it."""
 
 from typing import Any
 
 import numpy as np
 
+from .._support.errors import warn_user
 from .._support.validate import Floats
+from ..models import Model, as_power, unchecked_rate
 from ..theory.initial import given_sizes, is_law
+from .grid import Grid
+from .solved_law import SolvedLaw
 
 _MOST_OCTAVES = 56
 _NEGLIGIBLE = 1e-9
@@ -49,3 +53,64 @@ def _locate(cdf: Any, edges: Floats) -> tuple[Floats, Floats]:
     sizes, weights = np.hstack(found)
     order = np.argsort(sizes)
     return sizes[order], weights[order]
+
+
+def without_far_tail(weights: Floats) -> Floats:
+    """For the error estimate, which should feel where the start was cut."""
+    return np.where(np.cumsum(weights[::-1])[::-1] > 1e-8, weights, 0)
+
+
+def warn_of_heavy_tail(sizes: Floats, weights: Floats) -> bool:
+    for k in (2, 3):
+        terms = (sizes / sizes[-1]) ** (k - 1)
+        if (share := 1 - without_far_tail(weights) @ terms / (weights @ terms)) > 0.01:
+            warn_user(
+                f"the tail of initial is too heavy: its last 1e-8 carry {share:.0%} of m_{k}, "
+                f"which is too low, as the solver cuts it at {sizes[-1]:.1g}; bound the law"
+            )
+            return True
+    return False
+
+
+def lasting_atoms(model: Model, sizes: Floats, weights: Floats) -> Floats:
+    """If there are few sizes at the start and nothing splits, the first sizes that can arise."""
+    power, atoms = as_power(model.fragmentation), np.unique(sizes[weights > 1e-12])
+    if not power or power.coefficient or atoms.size > 30:
+        return np.zeros(0)
+    for _ in range(5):
+        sums = np.sort(np.append(atoms, np.add.outer(atoms, atoms)))
+        atoms = sums[np.diff(sums, prepend=0) > 1e-9 * sums][:60]
+    return atoms
+
+
+def warn_if_rates_are_smeared(
+    model: Model, grid: Grid, sizes: Floats, weights: Floats, laws: list[SolvedLaw]
+) -> None:
+    """Compare the rates at multiples of the initial sizes with what the grid makes of them.
+
+    Two grids can agree and both be wrong, if a rate jumps just where a lump of mass lies.
+    """
+    below = np.cumsum(weights)
+    some = np.unique(sizes[np.searchsorted(below, np.arange(0.5, 8) / 8)])
+    x = np.unique(np.outer(some, np.arange(1, 1 + 240 // some.size)))
+    x = x[x < grid.x[-1] / 3]
+    edges = np.r_[0, (x[1:] + x[:-1]) / 2, 1.05 * x[-1]]
+    later = np.mean([np.diff(law._cdf(edges)) for law in laws], axis=0)
+    shares = np.histogram(sizes, edges, weights=weights)[0] + later
+    nodes, portions = grid.shares(x)
+    y, on_grid = grid.x[: nodes.max() + 1], np.bincount(nodes.ravel(), (portions * shares).ravel())
+
+    def mean_rate(name: str, at: Floats, masses: Any) -> float:
+        pairs = np.meshgrid(at, at) if name == "coagulation" else (at / 2, at / 2)
+        rates = masses @ unchecked_rate(name, getattr(model, name), *pairs)
+        return float(rates @ masses if rates.ndim else rates)
+
+    for name in ("coagulation", "fragmentation"):
+        if not as_power(getattr(model, name)):
+            true, seen = mean_rate(name, x, shares), mean_rate(name, y, on_grid)
+            if (missed := abs(seen - true) / (max(true, abs(seen)) or 1)) > 0.01:
+                warn_user(
+                    f"{name} has a jump or a kink where initial puts its mass, and the grid misses "
+                    f"its mean by {missed:.0%}, which no error estimate shows; move that between "
+                    "the sizes and raise resolution, or use cf.simulate"
+                )

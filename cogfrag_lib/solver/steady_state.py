@@ -82,7 +82,13 @@ def _newton(model: Model, grid: Grid, guess: Floats) -> Floats:
         # One equation is redundant, because mass is conserved. The total mass takes its place.
         matrix[anchor], rate[anchor] = units, 1 - units @ state
         row_sizes = abs(matrix).max(axis=1)
-        change = np.linalg.solve(matrix / row_sizes[:, None], rate / row_sizes)
+        try:
+            change = np.linalg.solve(matrix / row_sizes[:, None], rate / row_sizes)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(
+                f"{model} has no single equilibrium: some sizes are cut off from the others, so "
+                "the result depends on the start; use cf.simulate with your own initial"
+            ) from None
         distance = max(abs(change) @ units, abs(change).sum() / abs(state).sum())
         if not distance < 0.5:
             step /= 4

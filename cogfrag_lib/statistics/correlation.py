@@ -128,8 +128,8 @@ def autocorrelation(
 
 def _correlation(sums: Floats) -> Floats:
     x, y, xx, yy, xy = sums[1:] / sums[0]
-    spreads = np.where(xx - x * x > 1e-10 * xx, (xx - x * x) * (yy - y * y), np.nan)
-    return (xy - x * y) / np.sqrt(spreads)
+    spreads = np.where(xx - x * x > 1e-10 * xx, xx - x * x, np.nan)
+    return (xy - x * y) / np.sqrt(spreads) / np.sqrt(yy - y * y)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Standard errors that allow for interacting individuals and correlated times."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -52,9 +51,9 @@ def as_runs(source: Any) -> list[Run]:
     """One run or several independent repeats of one experiment, as a list."""
     runs = list(source) if isinstance(source, list | tuple | Runs) and source else [source]
     require_repeats(runs, Run)
-    for first, second in itertools.combinations(runs, 2):
-        if first.jumps == second.jumps > 0 and np.array_equal(first.sizes[-1], second.sizes[-1]):
-            raise ValueError("two of the runs are identical; give each its own seed")
+    # Small runs can end alike by chance, so it takes the same random numbers too.
+    if len({(run._stream, run.jumps, hash(run.sizes[-1:].tobytes())) for run in runs}) < len(runs):
+        raise ValueError("two of the runs are identical; give each its own seed")
     return runs
 
 

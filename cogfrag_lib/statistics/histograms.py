@@ -139,10 +139,10 @@ def _from_laws(laws: list[Any], edges: Floats) -> Histogram:
     def in_bins(law: SizeLaw | DiscreteLaw) -> list[Floats]:
         if isinstance(law, DiscreteLaw):
             return [_sum_whole_sizes(law, edges, 1) / law.mass, _sum_whole_sizes(law, edges, 0)]
-        groups = integrate_bins(law.size_density, edges, law._breaks())
+        groups = integrate_bins(law._size_density, edges, law._breaks())
         if edges[0] == 0 and law._moment(0) == np.inf:
             groups[0] = np.inf
-        return [integrate_bins(law.population_density, edges, law._breaks()), groups]
+        return [integrate_bins(law._population_density, edges, law._breaks()), groups]
 
     means = np.mean([in_bins(law) for law in laws], axis=0)
     if isinstance(laws[0], SolvedLaw):

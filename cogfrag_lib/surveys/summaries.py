@@ -3,9 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
@@ -44,16 +46,24 @@ class Summary(Result):
     confidence: float
     # For each measure, the draws whose quantiles are its lower end and its upper end
     _draws: Floats
+    _sample: Sample
+    _seed: int
 
     def compare(self, other: "Summary") -> "Contrast":
-        """The ratio of each measure to that of another, independent survey."""
+        """The ratio of each measure to that of another, independent survey, and a test of it.
+
+        The p-values come from a permutation test. Its null hypothesis is that both surveys are
+        drawn from one law, so it can also reject two laws that differ in something else. The
+        intervals are too short where one survey has met rare large groups and the other has not.
+        Where the two disagree, trust the p-value.
+        """
         validate.instance("other", other, Summary, "cf.summarise(sizes)")
         number = min(self._draws.shape[-1], other._draws.shape[-1])
         # Shifted by one, since the two may have had the same seed.
         others = np.roll(other._draws[:, ::-1, :number], 1, axis=-1)
         ratios = self._draws[..., :number] / others
-        against = np.minimum((ratios[:, 0] <= 1).sum(axis=-1), (ratios[:, 1] >= 1).sum(axis=-1))
-        p_values = np.minimum(2 * (against + 1) / (number + 1), 1).tolist()
+        rng = np.random.default_rng([self._seed, other._seed])
+        p_values = _permutation_test(self._sample, other._sample, number, rng)
         return Contrast(
             {name: getattr(self, name) / getattr(other, name) for name in MEASURES},
             _intervals(ratios, self.confidence),
@@ -94,7 +104,7 @@ class Contrast(Result):
     ----------
     ratios, intervals, p_values
         For "mean", "median" and "crowding": the first survey's over the second's, its interval,
-        and the two-sided p-value of their being equal.
+        and the two-sided p-value of so uneven a ratio if both surveys have the same law.
     confidence
         The level of the intervals.
     """
@@ -134,6 +144,9 @@ def summarise(
     than any seen: its √size exceeds theirs by an exponential step, whose scale is drawn from the
     √n largest groups. A `SurveyWarning` names the surveys that are too small for this to say much.
 
+    No interval can allow for groups of a kind that a survey has missed. With a few dozen groups,
+    that of the crowding is far too short if rare herds or a heavy tail carry it.
+
     Examples
     --------
     >>> summary = cf.summarise([1, 1, 2, 4, 12] * 20, seed=1)
@@ -155,12 +168,41 @@ def summarise(
     ):
         sample = Sample.of(each).refuse_ranges("summarise")
         n, draws = int(sample.counts.sum()), _draws(sample, resamples, rng)
-        median = float(np.mean(_ranked(sample, np.array([(n + 1) // 2, n // 2 + 1]))))
-        mean, crowding = sample.ratio_of_moments(1), sample.ratio_of_moments(2)
+        mean, median, crowding = _measures(sample.sizes, sample.counts).tolist()
+        private = draws, sample, int(rng.integers(2**63))
         intervals = _intervals(draws, confidence)
-        summaries[label] = Summary(n, mean, median, crowding, intervals, confidence, draws)
+        summaries[label] = Summary(n, mean, median, crowding, intervals, confidence, *private)
     _warn_of_small_samples(summaries)
     return summaries if isinstance(sizes, Mapping) else summaries[None]
+
+
+def _measures(sizes: Floats, counts: Any) -> Floats:
+    """The `MEASURES` of surveys with so many groups of each size, along the last axis."""
+    below = np.cumsum(counts, axis=-1)
+    n, animals = below[..., -1:], counts @ sizes
+    middles = [sizes[np.sum(below < rank, axis=-1)] for rank in ((n + 1) // 2, n // 2 + 1)]
+    return np.array([animals / n[..., 0], np.mean(middles, axis=0), counts @ sizes**2 / animals])
+
+
+def _permutation_test(first: Sample, second: Sample, number: int, rng: Any) -> list[float]:
+    """Shuffling the pooled groups gives the first survey hypergeometric counts of each size.
+
+    Drawing those is the same test as `scipy.stats.permutation_test`, and is as quick for a million
+    groups as for a hundred.
+    """
+    sizes, places = np.unique(np.append(first.sizes, second.sizes), return_inverse=True)
+    pooled = np.bincount(places, np.append(first.counts, second.counts)).astype(np.int64)
+    seen = np.bincount(places[: first.sizes.size], first.counts, sizes.size).astype(np.int64)
+
+    def shuffled(size: tuple[int, ...]) -> Any:
+        return rng.multivariate_hypergeometric(pooled, seen.sum(), size[:-1])
+
+    def ratio(k: int, counts: Any, axis: int) -> Floats:
+        return (_measures(sizes, counts) / _measures(sizes, pooled - counts))[k]
+
+    options: dict[str, Any] = {"n_resamples": number, "batch": 1 + 10**6 // sizes.size}
+    test = partial(scipy.stats.monte_carlo_test, seen, shuffled, vectorized=True, **options)
+    return [float(test(partial(ratio, k)).pvalue) for k in range(len(MEASURES))]
 
 
 def _draws(sample: Sample, number: int, rng: np.random.Generator) -> Floats:

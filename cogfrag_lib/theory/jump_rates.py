@@ -36,13 +36,11 @@ class JumpKernel:
 
     def coagulation(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """K^c(x → y) = N a(x, y − x) ρ(y − x) / (y − x) for y > x, else 0."""
-        return _where_positive(
-            lambda x, r: self._merging(x, r, self._partners(r)), x, y, direction=1
-        )
+        return _where_ordered(lambda x, y: self._merging(x, y - x, self._partners(y - x)), x, y, 1)
 
     def fragmentation(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """K^f(x → y) = (y/x) b(y, x − y) for y < x, else 0."""
-        return _where_positive(lambda x, lost: self._splitting(x - lost, lost), x, y, direction=-1)
+        return _where_ordered(lambda x, y: self._splitting(y, x - y), x, y, -1)
 
     def coagulation_rate(self, x: ArrayLike) -> Floats:
         """λ^c(x), the integral of K^c(x → y) over y."""
@@ -92,11 +90,10 @@ def _each(function: Callable[[float], Any], x: ArrayLike) -> Floats:
     return elementwise(lambda flat: np.array([function(s) for s in flat]), validate.sizes("x", x))
 
 
-def _where_positive(
+def _where_ordered(
     density: Callable[[Floats, Floats], Floats], x: ArrayLike, y: ArrayLike, direction: int
 ) -> Floats:
     start, end = np.broadcast_arrays(validate.sizes("x", x), validate.sizes("y", y))
-    change = direction * (end - start)
-    values = np.zeros(start.shape)
-    values[change > 0] = density(start[change > 0], change[change > 0])
+    values, ordered = np.zeros(start.shape), direction * (end - start) > 0
+    values[ordered] = density(start[ordered], end[ordered])
     return values[()]

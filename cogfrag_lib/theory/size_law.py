@@ -35,15 +35,15 @@ class SizeLaw(Result, ABC):
 
     def size_density(self, x: ArrayLike) -> Floats:
         """f(x), for x ≥ 0."""
-        return elementwise(self._size_density, x)
+        return self._at(self._size_density, x)
 
     def population_density(self, x: ArrayLike) -> Floats:
         """ρ(x) = x f(x) / N, for x ≥ 0."""
-        return elementwise(self._population_density, x)
+        return self._at(self._population_density, x)
 
     def cdf(self, x: ArrayLike) -> Floats:
         """P(X ≤ x) under ρ: the share of individuals in groups no larger than x."""
-        return elementwise(self._cdf, x)
+        return self._at(self._cdf, x)
 
     def mean(self) -> float:
         """E[X] = m₂/N, the mean size of an individual's group."""
@@ -63,6 +63,9 @@ class SizeLaw(Result, ABC):
         x = np.geomspace(*central_range(self), 400)
         f, rho = self.size_density(x), self.population_density(x)
         return {"size": x, "size_density": f, "population_density": rho, "cdf": self.cdf(x)}
+
+    def _at(self, function: Callable[[Floats], Floats], x: ArrayLike) -> Floats:
+        return elementwise(function, x)
 
     # A subclass works on flat arrays that have been checked.
 
@@ -98,15 +101,19 @@ def central_range(law: SizeLaw) -> tuple[float, float]:
     low, high = 1e-150, 1e150
     for _ in range(3):
         x = np.geomspace(low, high, 200)
-        first, last = np.searchsorted(law.cdf(x), [1e-3, 1 - 1e-4])
+        first, last = np.searchsorted(law._cdf(x), [1e-3, 1 - 1e-4])
         low, high = x[max(first - 1, 0)], x[min(last, x.size - 1)]
     return low, high
 
 
 def upper_limit(law: SizeLaw, share: float = 1e-25) -> float:
     """A size past which each octave holds less than this share of the individuals."""
-    x = np.union1d(2.0 ** np.arange(-300, 300, 0.5), law._breaks())
-    return float(x[np.flatnonzero(x * law.population_density(x) > share)[-1]]) * 2**0.5
+    x = np.union1d(2.0 ** np.arange(-500, 500, 0.5), law._breaks())
+    with np.errstate(all="ignore"):
+        held = x[x * law._population_density(x) > share]
+    if not held.size:
+        raise ValueError(f"{law} must have sizes between 1e-150 and 1e150; choose other units")
+    return float(held[-1]) * 2**0.5
 
 
 def whole_range(law: SizeLaw) -> tuple[Floats, Floats]:

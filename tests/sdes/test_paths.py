@@ -13,6 +13,7 @@ BROWNIAN = cf.SDE(lambda x: 0.0, lambda x: 1.0, reflect=False)
 LOGISTIC = cf.logistic_sde()
 
 
+@pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
 def test_strong_and_weak_order(seed):
     steps, strong, weak = 2.0 ** -np.arange(5, 10), [], []
     for dt in steps:
@@ -88,6 +89,7 @@ def test_log_steps_stay_positive_as_the_size_dies_out(seed):
     assert_mean(np.log(paths.sizes[1] / paths.sizes[0]) / 100, -0.5)
 
 
+@pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
 @given(
     st.sampled_from([cf.EulerMaruyama(dt=0.01), cf.LatticeWalk(h=0.2)]),
     st.integers(1, 70),
@@ -193,6 +195,7 @@ def test_lattice_equilibrium_and_its_order():
         assert order(widths, errors) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
 def test_gillespie_agrees_with_the_master_equation_and_the_equilibrium(seed):
     walk = cf.LatticeWalk(h=0.25)
     sizes, probabilities = walk.distribution(LOGISTIC, [0, 0.2, 1], initial=3)

@@ -110,3 +110,10 @@ def test_bad_input():
         cf.histogram(run, [0, 1], of="groups")
     with pytest.raises(ValueError, match="source must be finite"):
         cf.histogram([1.0, np.nan], [0, 1])
+
+
+def test_small_runs_may_end_alike_by_chance():
+    law, method = cf.equilibrium(cf.niwa()), cf.Binned()
+    runs = cf.simulate(cf.niwa(), 1, 1, method=method, background=law, replicas=300, seed=1)
+    assert len({(run.jumps, run.sizes.item()) for run in runs}) < 300
+    assert cf.histogram(list(runs), [0, 30]).outside == pytest.approx(0)

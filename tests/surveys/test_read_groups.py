@@ -153,7 +153,7 @@ def test_code_pages_and_labels():
         ("size,size\n1,2\n3,4", {"column": "size"}, "matches 2 columns"),
         (CLEAN + "Gnu,1,200", {}, "row 5 has 3 cells"),
         (CLEAN + '"Gnu,5\nGnu,6', {"multiline": True}, "quotation mark near row 5"),
-        ("size\n1\n2\n3\n4\n5\n15", {}, "row 7: it looks like a row of totals"),
+        ("sp,size\na,1\na,2\na,3\na,4\na,5\n,15", {}, "row 7: it looks like a row of totals"),
         ("sp,size\nZèbre,1\nÉlan,2\nGnú,3\nGnú,4\n".encode() + b"\xff,5", {}, "character in row 6"),
         (CLEAN + "Gnu,1\n" * 2000 + "Gnu,1,2,3,4,5", {}, "row 2005 has 6 cells"),
         (gzip.compress(CLEAN.encode() * 50)[:-12], {}, "not a readable"),

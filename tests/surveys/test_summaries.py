@@ -79,7 +79,6 @@ def test_two_surveys_are_compared_fairly(seed):
     ends = np.array([each.intervals["crowding"] for each in contrasts])
     assert_covers(((ends[:, 0] < ratio) & (ratio < ends[:, 1])).tolist(), 0.95, 0.99)
     rejected = [each.p_values["crowding"] <= 0.05 for each in contrasts]
-    assert rejected == ((ends[:, 0] > 1) | (ends[:, 1] < 1)).tolist()
     assert np.mean(rejected) > 0.8
     same = cf.summarise(draw(first, 300, rng), seed=1)
     low, high = same.compare(same).intervals["crowding"]
@@ -88,6 +87,39 @@ def test_two_surveys_are_compared_fairly(seed):
     sure = cf.summarise(np.full(10**6, 2), seed=2)
     low, high = same.intervals["crowding"]
     assert sure.compare(same).intervals["crowding"] == pytest.approx((2 / high, 2 / low), rel=0.01)
+
+
+def p_values(first, second, resamples=399, seed=1):
+    found = cf.summarise({0: first, 1: second}, resamples=resamples, seed=seed)
+    return found[0].compare(found[1]).p_values
+
+
+def test_one_herd_is_no_evidence():
+    sizes = [1] * 18 + [2] * 9 + [3] * 3
+    assert min(p_values(sizes, [*sizes[:-1], 60]).values()) > 0.4
+
+
+@pytest.mark.parametrize("other", [30, 200])
+def test_a_true_null_is_rarely_rejected_despite_rare_herds(other, seed):
+    rng = np.random.default_rng(seed)
+
+    def survey(n):
+        return np.where(rng.random(n) < 0.03, rng.geometric(1 / 60, n), rng.geometric(0.6, n))
+
+    kept = [p_values(survey(30), survey(other), 199, rng)["crowding"] > 0.05 for _ in range(500)]
+    assert_covers(kept, 0.95, 0.97)
+
+
+def test_the_p_values_are_those_of_every_permutation(seed):
+    first, second = np.array([1, 1, 2, 2, 3, 9]), np.array([2, 3, 3, 5, 14, 30, 4])
+    found = p_values(first, second, 99_999, seed)
+    for name, measure in {
+        "mean": np.mean,
+        "median": np.median,
+        "crowding": lambda x: x @ x / x.sum(),
+    }.items():
+        exact = stats.permutation_test((first, second), lambda x, y, f=measure: f(x) / f(y)).pvalue
+        assert found[name] == pytest.approx(exact, abs=4.3 * (2 * exact / 99_999) ** 0.5)
 
 
 def test_small_samples_are_named_and_bad_input_is_refused():

@@ -23,3 +23,10 @@ def test_detailed_balance_makes_the_kernels_reversible():
     assert kernel.coagulation_rate(2) == pytest.approx(
         quad(lambda y: kernel.coagulation(2, y), 2, 60)[0]
     )
+
+
+def test_a_tiny_fragment_keeps_its_digits():
+    kernel = cf.JumpKernel(cf.niwa(), cf.equilibrium(cf.niwa()))
+    assert kernel.fragmentation(10, [1e-14, 1e-200]) == pytest.approx(
+        [2e-16, 2e-202], rel=1e-12, abs=0
+    )

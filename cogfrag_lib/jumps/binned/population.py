@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support.compiled import helper, subroutine
 from ..._support.validate import Floats, Ints
-from ..process import Indices, Log, bucket_sort
+from ..process import Indices, Log
 
 _WORK_PER_SLICE = 3e7
 
@@ -55,7 +55,8 @@ def sort_into_bins(population: Population) -> None:
     bins, start, counts, members = population[:4]
     found = np.bincount(bins, minlength=counts.size - 1)
     room = found + found // 2 + 8 + 7 * bins.size // (2 * found.size)
-    order, slots = bucket_sort(bins, found, room)
+    order, spare = np.argsort(bins.astype(np.uint16), kind="stable"), room - found
+    slots = np.arange(bins.size) + np.repeat(np.cumsum(spare) - spare, found)
     members[slots], counts[:-1], start[1:] = order, found, np.cumsum(room)
 
 

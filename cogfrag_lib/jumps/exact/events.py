@@ -17,8 +17,8 @@ import numpy as np
 
 from ..._support.compiled import kernel, subroutine
 from ..._support.lanes import LANES, Lanes, draw_numbers
-from ..._support.validate import Floats
-from ..process import Log, signed
+from ..._support.validate import Floats, Ints
+from ..process import Indices, Log, signed
 from .majorants import BoundedRates, Classes, class_of, propose_share, rate_at
 
 PAUSED, NO_ROOM, BAD_MERGE, BAD_SPLIT = range(4)
@@ -148,6 +148,14 @@ def run_events(
         if new.count > new.quota:
             misses_left = -1
     return status, t, slack, signed(logged), made, x, point
+
+
+@kernel
+def fill_classes(sizes: Floats, who: Indices, keys: Ints, classes: Records, slots: Records) -> None:
+    for k in range(sizes.size):
+        own = classes[keys[k]]
+        slot, own.count = slots[own.start + own.count], own.count + 1
+        slot.x, slot.who = sizes[k], who[k]
 
 
 @subroutine

@@ -3,10 +3,12 @@
 import bisect
 from collections.abc import Callable
 
+import numpy as np
+
 from ..._support.errors import RunawayError
 from ..._support.validate import Floats
 
-_SIZE_RANGE = 1e50
+_FAR, _TOO_FAR = 1e50, 1e150  # from the initial sizes
 _HOPELESS = 1e13
 _COSTLY = 1e9
 
@@ -26,12 +28,25 @@ class RunawayWatch:
         # A tiny group makes everyone busy for about n proposals per doubling, and then is gone.
         self.window = 4_000_000 + 20 * sizes.size
         self.proposals = self.strikes = 0
+        self.extremes: list[tuple[float, float, float]] = []
 
     def check_range(self, t: float, smallest: float, largest: float) -> None:
-        if largest > self.largest[0] * _SIZE_RANGE:
-            raise self._gelation(t, largest)
-        if smallest < self.smallest[0] / _SIZE_RANGE:
-            raise self._shattering(t, smallest)
+        """Sizes that run away pass each order of magnitude sooner than the one before."""
+        self.extremes.append((t, largest / self.largest[0], self.smallest[0] / smallest))
+        times, *ratios = np.transpose(self.extremes)
+        for ratio, error, size in zip(
+            ratios, (self._gelation, self._shattering), (largest, smallest), strict=True
+        ):
+            if ratio[-1] > _FAR:
+                orders = np.maximum.accumulate(np.log(ratio))
+                half, most, whole = np.interp(orders[-1] * np.array([0.5, 0.75, 1]), orders, times)
+                if whole - most <= (most - half) / 2:
+                    raise error(t, size)
+                if ratio[-1] > _TOO_FAR or not 1e-280 < size < 1e280:
+                    raise RunawayError(
+                        f"at t = {t:.6g} a size of {size:.3g} is about to underflow or overflow, "
+                        "at a steady pace that is no runaway; lower t_end"
+                    )
 
     def check_pace(self, t: float, proposals: int, sizes: Callable[[], Floats]) -> None:
         self.proposals += proposals

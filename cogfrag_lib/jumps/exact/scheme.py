@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.lanes import LANES, new_lanes
 from ..._support.validate import Floats
 from ...models import niwa_parameters
-from ..process import BATCH, Jumps, Process, bucket_sort
+from ..process import BATCH, Jumps, Process
 from . import events
 from .majorants import Classes, Majorants
 from .runaway import RunawayWatch
@@ -47,13 +47,14 @@ class EventProcess(Process):
         self.sizes, self.lanes, self.numbers = sizes, new_lanes(rng), np.empty((4, LANES))
         self.t, self.slack, self.proposals, self.status = 0.0, 0.01, 0, events.PAUSED
         self.grading = Classes(0, 0, 0)
-        self._classify(np.rec.fromarrays([sizes, np.arange(sizes.size)], events.SLOT))
+        self._classify(np.array(sizes), np.arange(sizes.size, dtype=np.uint32))
 
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
         self.watch.check_pace(self.t, self.proposals, lambda: self._taken()["x"])
         if self.status == events.NO_ROOM:
-            self._classify(self._taken())
+            taken = self._taken()
+            self._classify(taken["x"].copy(), taken["who"].copy())
         most = 500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
         clock = (self.t, self.t_end, self.slack, most)
         self.status, self.t, self.slack, logged, self.proposals, x, other = events.run_events(
@@ -64,13 +65,13 @@ class EventProcess(Process):
         return self.batch(logged, self.t)
 
     def _taken(self) -> Any:
-        classes, slots = self.population.classes, _as_bytes(self.population.slots)
+        classes, slots = self.population.classes, self.population.slots
+        slots = slots.view(f"V{slots.itemsize}")  # which NumPy copies faster than fields
         spans = zip(classes["start"].tolist(), classes["count"].tolist(), strict=True)
         return np.concatenate([slots[start : start + n] for start, n in spans]).view(events.SLOT)
 
-    def _classify(self, members: Any) -> None:
+    def _classify(self, sizes: Floats, who: Any) -> None:
         """Sort everyone into their classes afresh, and share out the spare slots."""
-        sizes = members["x"].copy()
         self._cover(sizes.min(), sizes.max())
         number, keys = self.grading.number, self.grading.keys(sizes)
         counts = np.bincount(keys, minlength=number)
@@ -78,10 +79,9 @@ class EventProcess(Process):
         near = np.convolve(counts, np.ones(25))[12:-12]
         room = counts + (0.3 * near).astype(np.int64) + 8 + sizes.size // (2 * number)
         classes, slots = np.zeros(number, events.CLASS), np.empty(room.sum(), events.SLOT)
-        classes["end"], classes["count"] = np.cumsum(room), counts
+        classes["end"] = np.cumsum(room)
         classes["start"] = classes["end"] - room
-        order, places = bucket_sort(keys, counts, room)
-        _as_bytes(slots)[places] = _as_bytes(members)[order]
+        events.fill_classes(sizes, who, keys, classes, slots)
 
         octaves = self.rates.octaves
         partners = octaves[:-1] if octaves.size else self.majorants.model.mass / sizes.size
@@ -103,8 +103,3 @@ class EventProcess(Process):
                 low, high = min(low, edges[0]), max(high, edges[-2])
             self.grading = Classes.covering(low, high, shift)
             self.rates = self.majorants.rates_on(self.grading)
-
-
-def _as_bytes(records: Any) -> Any:
-    """NumPy copies these faster than it copies fields."""
-    return np.asarray(records).view(f"V{records.itemsize}")

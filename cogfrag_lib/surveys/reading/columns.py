@@ -10,11 +10,13 @@ import numpy as np
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
 from .layout import Layout
-from .names import summary_labels
+from .names import STATISTICS, statistic_words
 from .numbers import BLANKS, Cell, decimal_mark_in, doubtful_mark, looks_numeric, parse
 from .sheets import as_text, pandas
 
+_NO_STOPS = str.maketrans(":.", "  ")
 _MOST_ROWS = 50_000_000
+_TEXT = "OSTU"  # the kinds of NumPy's types that can hold it
 _BLANK_HASHES = [hash(text) for blank in BLANKS for text in (blank, blank.upper())]
 
 
@@ -43,9 +45,9 @@ class Columns:
         The rows that are neither empty nor a repeated header, and the empty ones that may be
         blank cells, as in a sheet of one column.
     labelled
-        For each text that may label a summary, arrays of the rows that hold it.
+        For each text that may label a summary, the rows that hold it.
     last_row_has_gaps
-        Whether the last row leaves a cell blank, or has only one.
+        Whether the last row leaves a cell blank.
     """
 
     def __init__(
@@ -54,7 +56,7 @@ class Columns:
         self.layout, self._size = layout, size
         labels = [] if by is None else [by]
         self._texts: dict[int, dict[str, int]] = {i: {"": 0} for i in [size, *counts, *labels]}
-        self.labelled: dict[str, list[Any]] = defaultdict(list)
+        self.labelled: dict[str, list[int]] = defaultdict(list)
         self.last_row_has_gaps, self._length = False, 0
         codes = {i: [np.zeros(0, np.int32)] for i in self._texts}
         hashes = {i: [np.zeros(0, np.int64)] for i in events}
@@ -74,9 +76,9 @@ class Columns:
         self.may_be_blank = ~self.is_data & (is_frame or len(layout.header) == 1)
         if not is_frame:  # a file's last empty rows are padding
             self.may_be_blank[np.flatnonzero(self.is_data).max(initial=0) :] = False
-        if (name := layout.header[size]) and not looks_numeric(name):
-            # Files that were joined repeat their header.
-            self.is_data &= self._codes[size] != self._texts[size].get(name, -1)
+        for level in range(layout.sheet.index.nlevels if is_frame else 0):
+            if (names := layout.sheet.index.get_level_values(level)).dtype.kind in _TEXT:
+                self._note_labels(names, 0)
 
     def row_name(self, row: int) -> str:
         return self.layout.sheet.row_name(self.layout.start + int(row))
@@ -159,26 +161,37 @@ class Columns:
                 )
             if not filled.all():
                 filled[~filled] = _is_filled(column[~filled])
-            if column.dtype.kind == "O" and i != self._size:
-                self._note_labels(np.asarray(column, object), first)
+            if column.dtype.kind in _TEXT and i != self._size:
+                self._note_labels(column, first)
+        # Files that were joined repeat their header.
+        name, names = self.layout.header[self._size], [name for name in self.layout.header if name]
+        if len(names) > 1 and name and not looks_numeric(name):
+            for row in np.flatnonzero(sizes == self._texts[self._size].get(name, -1)):
+                filled[row] = list(filter(None, map(as_text, chunk.iloc[row]))) != names
         if filled.any():
             last = chunk.iloc[np.flatnonzero(filled)[-1], :width]
-            self.last_row_has_gaps = width == 1 or not all(map(as_text, last))
+            self.last_row_has_gaps = not all(map(as_text, last))
         return filled
 
-    def _note_labels(self, cells: Any, first: int) -> None:
+    def _note_labels(self, column: Any, first: int) -> None:
         try:
-            codes, distinct = pandas().factorize(cells)
+            codes, distinct = pandas().factorize(cells := np.asarray(column, object))
         except TypeError:  # a DataFrame's cells may be lists
             codes, distinct = pandas().factorize(np.array(list(map(str, cells)), object))
-        for code in summary_labels(distinct.tolist()):
-            rows = first + np.flatnonzero(codes == code)
-            self.labelled[as_text(distinct[code]).casefold()].append(rows)
+        texts = list(map(str, distinct.tolist()))
+        if STATISTICS.keys().isdisjoint(" ".join(texts).lower().translate(_NO_STOPS).split()):
+            return
+        # A label is short. In free text, a word such as "all" or "max" means nothing.
+        named = [
+            len(text) <= 40 and len(text.split()) <= 4 and statistic_words(text) for text in texts
+        ]
+        for row in np.flatnonzero(np.array([*map(bool, named), False])[codes]):
+            self.labelled[as_text(texts[codes[row]]).casefold()].append(first + int(row))
 
 
 def _is_filled(column: Any) -> Any:
     filled = column.notna().to_numpy(copy=True)
-    if column.dtype.kind == "O":
+    if column.dtype.kind in _TEXT:
         filled[filled] = [bool(as_text(value)) for value in column[filled].tolist()]
     return filled
 

@@ -33,14 +33,32 @@ def warn_of_missing_codes(values: Floats) -> None:
         )
 
 
+def shifted_rows(table: Columns, sizes: Floats) -> Any:
+    """The short rows that hold a size. Only notes at the end of a row are often left off."""
+    layout, short = table.layout, np.zeros(sizes.size, bool)
+    rows = np.array(list(layout.sheet.short_rows), int) - layout.start
+    short[rows[(rows >= 0) & (rows < sizes.size)]] = True
+    short &= table.is_data & ~np.isnan(sizes)
+    last = max((i for i, name in enumerate(layout.header) if name), default=len(layout.header) - 1)
+    if short.any() and not layout.is_numeric(last):
+        warn_user(
+            f"{short.sum():,} row(s) have too few cells, the first of them "
+            f"{table.row_name(int(short.argmax()))}; it was taken that they lack the last ones",
+            SurveyWarning,
+        )
+        short[:] = False
+    return short
+
+
 def warn_of_repeated_events(table: Columns, rows: Any) -> None:
     for index in table.events:
-        if repeats := rows.size - pandas().unique(table.event_keys(index, rows)).size:
+        if (events := pandas().unique(table.event_keys(index, rows)).size) < rows.size:
             name = table.layout.names([index])
             warn_user(
-                f"each row was read as one group, but events repeat: {repeats:,} row(s) have the "
-                f"{name} of an earlier one; give event={name} to count each event once, at its "
-                "largest size, or event=False",
+                f"each row was read as one group, but events repeat: {rows.size - events:,} row(s) "
+                f"have the {name} of an earlier one; if it identifies a sighting, event={name} "
+                f"counts each once, at its largest size, which leaves {events:,} of the "
+                f"{rows.size:,} groups; if it is a kind of event, give event=False",
                 SurveyWarning,
             )
 

@@ -1,18 +1,19 @@
 """Finding the sheet, the header and the columns, from the first rows."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from re import Pattern
 
 from ..._support import validate
 from ..._support.errors import SurveyWarning, warn_user
 from .names import ANIMALS_NAME, COUNT_NAME, POSSIBLE_COUNT_NAME, SIZE_NAME, VAGUE_COUNT_NAME, plain
 from .numbers import is_blank, looks_numeric, parse
-from .sheets import Sheet
+from .sheets import Row, Sheet
 
 Column = str | int
 _HEADER_DEPTH = 50
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Layout:
 
     @classmethod
     def of(cls, sheet: Sheet, column: Column | None) -> "Layout":
-        rows, at = sheet.head, _header_index(sheet, column)
+        rows = sheet.head if sheet.index is not None else _with_one_header_row(sheet.head)
+        at = 0 if sheet.index is not None else _header_index(rows, column)
         if at is None:
             header, start = [""] * max(len(cells) for _, cells in rows), rows[0][0]
         else:
@@ -41,7 +43,7 @@ class Layout:
                 i for i, name in enumerate(self.header) if plain(name) == plain(column)
             ]
         else:
-            found = [column] if 0 <= column < len(self.header) else []
+            found = [int(column)] if 0 <= column < len(self.header) else []
         if len(found) != 1:
             raise ValueError(
                 f"{argument} = {column!r} matches {len(found)} columns; give one name, or a "
@@ -81,7 +83,10 @@ class Layout:
                     SurveyWarning,
                 )
             return named[0]
-        possible = self.named(POSSIBLE_COUNT_NAME, taken) or ([] if sizes_repeat else free)
+        headed = [i for i in free if self.header[i]]
+        possible = self.named(POSSIBLE_COUNT_NAME, taken) or (
+            [] if sizes_repeat else headed or free
+        )
         doubtful = named or vague or [i for i in possible if self.is_numeric(i, whole=True)]
         advice = (
             f"{self.names(doubtful)} may say how many groups have each size, as in a tally; if so "
@@ -93,7 +98,7 @@ class Layout:
             warn_user(f"each row was read as one group, but {advice}", SurveyWarning)
         return None
 
-    def named(self, pattern: Pattern[str], taken: set[int | None]) -> list[int]:
+    def named(self, pattern: re.Pattern[str], taken: set[int | None]) -> list[int]:
         names = enumerate(map(plain, self.header))
         return [i for i, name in names if i not in taken and pattern.fullmatch(name)]
 
@@ -114,6 +119,7 @@ def choose_layout(sheets: list[Sheet], name: str | None, column: Column | None) 
         if names == [None]:
             raise ValueError(f"sheet applies to workbooks and zip files only, but is {name!r}")
         sheets = [sheets[names.index(validate.one_of("sheet", name, names))]]
+    sheets = [sheet for sheet in sheets if sheet.head and not sheet.hidden] or sheets
     layouts = [Layout.of(sheet, column) for sheet in sheets if sheet.head]
     if not layouts:
         raise ValueError("source is empty")
@@ -151,10 +157,44 @@ def _holds_data(cell: str) -> bool:
     return value is not None or span is not None
 
 
-def _header_index(sheet: Sheet, column: Column | None) -> int | None:
-    if sheet.index is not None:
-        return 0
-    top = [list(filter(None, cells)) for _, cells in sheet.head[:_HEADER_DEPTH]]
+def _with_one_header_row(rows: list[Row]) -> list[Row]:
+    """Where a heading spans several columns, the row under it names them."""
+    data = next((i for i, (_, cells) in enumerate(rows) if any(map(_holds_data, cells))), 0)
+    if data < 2:
+        return rows
+    upper, lower, first = (
+        cells + [""] * len(rows[data][1]) for _, cells in rows[data - 2 : data + 1]
+    )
+    for j in range(len(rows[data][1]) - 1):
+        if (
+            upper[j]
+            and not upper[j + 1]
+            and lower[j]
+            and lower[j + 1]
+            and all(map(_holds_data, first[j : j + 2]))
+        ):
+            names = [name or upper[k] for k, name in enumerate(rows[data - 1][1])]
+            return [*rows[: data - 2], (rows[data - 1][0], names), *rows[data:]]
+    return rows
+
+
+def _names_years(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether its numbers are all years, above columns that hold none. One is not proof."""
+    years = [i for i, cell in enumerate(cells) if _YEAR.fullmatch(cell)]
+    under = [row[i] for row in below for i in years if i < len(row)]
+    if not years or len(years) < sum(map(_holds_data, cells)) or any(map(_YEAR.fullmatch, under)):
+        return False
+    if len(years) == 1 and len(cells) > 1 and under:
+        year = cells[years[0]]
+        warn_user(
+            f"the first row was read as data; if {year} is a heading, give column={year!r}",
+            SurveyWarning,
+        )
+    return len(years) > 1 and bool(under)
+
+
+def _header_index(rows: list[Row], column: Column | None) -> int | None:
+    top = [list(filter(None, cells)) for _, cells in rows[:_HEADER_DEPTH]]
     usual = Counter(map(len, reversed(top))).most_common(1)[0][0]
     # A title fills fewer cells than the table under it.
     full = [i for i, cells in enumerate(top) if 2 * len(cells) > usual]
@@ -163,6 +203,9 @@ def _header_index(sheet: Sheet, column: Column | None) -> int | None:
     if named:
         return max(i for i in named if i <= max(named[0], first_data))
     above = [i for i in full if i < first_data and not all(map(is_blank, top[i]))]
+    if not above and first_data < len(top):
+        below = [cells for _, cells in rows[first_data + 1 : _HEADER_DEPTH]]
+        return first_data if _names_years(rows[first_data][1], below) else None
     if len(above) > 1 and usual > 1:
         # Rows of text under the header are data whose sizes are missing or odd.
         return next(i for i in above if len(top[i]) == max(len(top[j]) for j in above))

@@ -60,7 +60,8 @@ def read_groups(
         the same identifier and label are one group, of the largest size among them. False says
         that each row is a group of its own.
     odd
-        What to do with entries such as "10-15", "51+", "c. 20", 14.3, −3, or a summary row.
+        What to do with entries such as "10-15", "51+", "c. 20", 14.3, −3 or #REF!, with a summary
+        row, and with a row that lacks a cell.
         "error" lists them, and "skip" leaves them out. "round" takes the middle of a range and
         rounds halves up. "interval" keeps ranges for `fit`: the result then has two columns, the
         least and the greatest size of each group, with inf for "51+". Both round an estimate,
@@ -68,10 +69,11 @@ def read_groups(
     missing
         Codes that stand for a blank cell, such as ``[9999, "?"]``. ``[]`` says that there are none.
     summary_rows
-        Whether rows with labels such as "Total" and "Max" are summaries. By default the label and
-        the numbers above it decide.
+        Whether rows with labels such as "Total" and "Max" are summaries. By default a total or a
+        mean is one, and any other if its number is that statistic of the rows above.
     sheet, encoding, decimal
-        The worksheet or the file in a zip, the text encoding, and the decimal mark.
+        The worksheet or the file in a zip, the text encoding, and the decimal mark. A hidden
+        worksheet is read only by name, or if no other holds anything.
     multiline
         Whether a quoted cell may span lines. By default it may, unless those lines are full rows.
 
@@ -92,7 +94,7 @@ def read_groups(
         if v is not None and (v is not False or k in ("column", "by"))
     }
     for name, value in given.items():
-        if isinstance(value, bool) or not isinstance(value, Column):
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
             raise TypeError(f"{name} must be the name or the position of a column, not {value!r}")
     codes = [missing] if isinstance(missing, str | numbers.Real) else missing
     if not isinstance(codes, Collection | None):
@@ -118,7 +120,9 @@ def read_groups(
         at |= {} if found is None else {"count": found}
     parsed = [table.numbers(at[name], decimal, codes) for name in ("column", "count") if name in at]
     summaries = find_summary_rows(table, parsed[-1].values, summary_rows)
-    rows, spans, repeats = _usable_rows(table, parsed, summaries, odd)
+    rows, spans, repeats = _usable_rows(
+        table, parsed, summaries, doubts.shifted_rows(table, parsed[0].values), odd
+    )
     if codes is None:
         for each in parsed:
             doubts.warn_of_missing_codes(each.values[rows])
@@ -147,7 +151,7 @@ def read_groups(
 
 
 def _usable_rows(
-    table: Columns, parsed: list[Numbers], summaries: Any, odd: str
+    table: Columns, parsed: list[Numbers], summaries: Any, shifted: Any, odd: str
 ) -> tuple[Any, Floats, Any]:
     """Their positions, their least and greatest sizes, and how many groups each stands for."""
     rounded = [np.floor(each.values + 0.5) for each in parsed]
@@ -157,9 +161,11 @@ def _usable_rows(
         is_range = ~np.isnan((ranges := parsed[0].spans())[:, 0])
         spans[is_range] = ranges[is_range]
     repeats = rounded[1] if len(parsed) > 1 else np.ones(len(spans))
-    is_odd = table.is_data & (summaries | np.any([each.is_odd for each in parsed], axis=0))
+    is_odd = table.is_data & (
+        summaries | shifted | np.any([each.is_odd for each in parsed], axis=0)
+    )
     has_value = ~np.isnan(spans[:, 0] + repeats)
-    mended = is_odd & has_value & ~summaries & (odd in ("round", "interval"))
+    mended = is_odd & has_value & ~summaries & ~shifted & (odd in ("round", "interval"))
     kept = table.is_data & (~is_odd | mended)
     is_zero = (spans[:, 0] == 0) | (repeats == 0)
 
@@ -167,7 +173,8 @@ def _usable_rows(
         entries = []
         for row in np.flatnonzero(rows)[:5]:
             causes = [each.problem(row) for each in parsed if each.is_odd[row]]
-            cause = "it looks like a row of totals or another summary" if summaries[row] else None
+            cause = "it has too few cells, so they may have shifted" if shifted[row] else None
+            cause = "it looks like a row of totals or another summary" if summaries[row] else cause
             entries.append(table.row_name(row) + (f": {cause or causes[0]}" if explain else ""))
         return "; ".join(entries) + (f"; and {rows.sum() - 5:,} more" if rows.sum() > 5 else "")
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,9 @@ class Sheet:
     index: Any = None
     # The columns of sizes and counts, where the source itself says which they are
     tally: tuple[int, int] | None = None
+    hidden: bool = False
+    # The number of cells in each row that lacks some, by its position. `body` finds them.
+    short_rows: dict[int, int] = field(default_factory=dict)
 
     def row_name(self, position: int) -> str:
         return f"row {position + 1 if self.index is None else self.index[position - 1]}"

@@ -7,56 +7,48 @@ import numpy as np
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
 from .columns import Columns
-from .names import SPELLINGS, UNMISTAKABLE, WORDS
+from .names import STATISTICS, TOTAL_OR_MEAN, statistic_words
 
 
 def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> Any:
-    """A label makes a summary if the numbers bear it out. Otherwise it is a group, if doubtful."""
+    """A label makes a summary if its number is that statistic, or if it has no other meaning."""
     found, data = np.zeros(values.size, bool), np.flatnonzero(table.is_data)
     if chosen is False or not data.size:
         return found
     # A label that most rows carry is a category, such as "total count".
-    labelled = {text: np.sort(np.concatenate(rows)) for text, rows in table.labelled.items()}
-    labelled = {k: rows for k, rows in labelled.items() if rows.size <= max(1, data.size / 2)}
+    labelled = {text: sorted(set(rows)) for text, rows in table.labelled.items()}
+    labelled = {text: rows for text, rows in labelled.items() if len(rows) <= max(1, data.size / 2)}
     is_labelled = np.zeros(values.size, bool)
-    for rows in labelled.values():
-        is_labelled[rows] = True
+    is_labelled[[row for rows in labelled.values() for row in rows]] = True
     plain = np.flatnonzero(table.is_data & ~is_labelled & ~np.isnan(values))
-    above = values[plain]
     # Each stretch of unlabelled rows may have its own summaries.
-    stretch = np.cumsum(is_labelled)[plain]
+    above, stretch, last = values[plain], np.cumsum(is_labelled)[plain], plain.max(initial=-1)
 
-    def bears_out(text: str, row: int) -> bool:
-        statistic = next(WORDS[w.rstrip(":.")] for w in text.split() if w in SPELLINGS)
-        end = int(np.searchsorted(plain, row))
-        block = above[np.searchsorted(stretch, stretch[end - 1]) : end] if end else above[:0]
-        if UNMISTAKABLE.fullmatch(text):
-            too_small = values[row] < (block if end else above).max(initial=0)
-            if statistic is not np.sum or not too_small or values[row] == end:
-                return True
-        parts = [part for part in (block, above[:end], above) if part.size > 1]
-        return any(abs(statistic(part) - values[row]) <= 0.5 for part in parts)
+    def is_that_statistic(text: str, row: int) -> bool:
+        end, statistic = int(np.searchsorted(plain, row)), STATISTICS[statistic_words(text)[0]]
+        parts = [above[:end][stretch[:end] == stretch[:end][-1:]], above[:end], above]
+        return any(abs(statistic(part) - values[row]) <= 0.5 for part in parts if part.size > 1)
 
-    for text, rows in labelled.items():
-        found[rows] |= np.mean([bears_out(text, row) for row in rows[:20]]) > 0.5
-    last, doubtful, last_plain = data[-1], [], plain.max(initial=-1)
-    for text, rows in labelled.items():
-        is_bare = len(text.split()) == 1
-        at_the_end = rows[0] > last_plain
-        if is_bare and at_the_end and found[last_plain + 1 :].any():
-            found[rows] = True  # in one block with other summaries
-        elif not found[rows[0]] and (
-            at_the_end or UNMISTAKABLE.fullmatch(text) or (is_bare and rows.size == 1)
-        ):
-            found[rows] = chosen is True
+    doubtful = []
+    for text, rows in sorted(labelled.items(), key=lambda item: item[1]):
+        at_the_end = rows[0] > last
+        # One match in the middle of a table may be chance.
+        matches = (at_the_end or len(rows) > 1) and all(
+            is_that_statistic(text, r) for r in rows[:20]
+        )
+        under_another = at_the_end and found[last + 1 : rows[0]].any()
+        if matches or under_another or TOTAL_OR_MEAN.fullmatch(text) or (chosen and len(rows) == 1):
+            found[rows] = True
+        elif at_the_end:
             doubtful.append(f"{table.row_name(rows[0])}: {text!r}")
-    if table.last_row_has_gaps and data.size > 5:
-        found[last] |= 0 < values[last] == np.nansum(values[data[:-1]])
-    if doubtful and chosen is None:
+    if data.size > 5 and 0 < values[data[-1]] == np.nansum(values[data[:-1]]):
+        found[data[-1]] |= table.last_row_has_gaps or chosen is True
+        if data.size > 10 and not found[data[-1]]:
+            doubtful.append(f"{table.row_name(data[-1])}: the sum of the others")
+    if doubtful:
         warn_user(
-            f"rows labelled like a summary were read as groups, since their numbers are not that "
-            f"summary ({'; '.join(doubtful[:5])}); give summary_rows=False to confirm that, or "
-            "summary_rows=True",
+            f"rows that look like a summary were read as groups ({'; '.join(doubtful[:5])}); give "
+            "summary_rows=False to confirm that, or summary_rows=True",
             SurveyWarning,
         )
     return found

@@ -9,11 +9,13 @@ import statistics
 from collections.abc import Collection, Iterator
 from typing import IO, Any
 
+import numpy as np
+
 from ..._support.errors import SurveyWarning, warn_user
 from .encodings import find_encoding
 from .numbers import looks_numeric
 from .quotes import mend_quotes
-from .sheets import CELLS_AT_A_TIME, Sheet, head_of, pandas
+from .sheets import CELLS_AT_A_TIME, Row, Sheet, head_of, pandas
 
 _BLOCK = 2**20
 _LONGEST_LINE = 50_000_000
@@ -49,7 +51,9 @@ def text_sheet(
         return text if multiline else mend_quotes(text, delimiter, usual_width, multiline, strays)
 
     head = head_of(_split(next(blocks([]), ""), delimiter))
-    width = max((len(cells) for _, cells in head), default=1)
+    width, short_rows = max((len(cells) for _, cells in head), default=1), dict[int, int]()
+    if _has_row_names(head, first, delimiter):
+        head[0][1].insert(0, "")
 
     # Long rows count as several cells, so that a piece is some tens of megabytes at most.
     line_length = len(first) // max(first.count("\n"), 1)
@@ -60,7 +64,10 @@ def text_sheet(
         # Only columns that hold no words can be left to pandas, which is quicker with numbers.
         words = {i for _, cells in head[-20:] for i, cell in enumerate(cells) if cell[:1].isalpha()}
         as_text = {*numbers, *labels, *words}
-        yield from _parse(blocks(strays), delimiter, width, start, step, as_text)
+        header = dict(head).get(start - 1, [])
+        named = max((i + 1 for i, name in enumerate(header) if name), default=usual_width)
+        text = _noting_short_rows(blocks(strays), delimiter, named * (width > 2), short_rows)
+        yield from _parse(text, delimiter, width, start, step, as_text)
         if strays and multiline is None:
             warn_user(
                 f"{len(strays):,} quotation mark(s) not closed in their line were read as plain "
@@ -73,7 +80,44 @@ def text_sheet(
         habit = ","  # only a writer of commas puts quotes around them
     else:
         habit = delimiter
-    return Sheet(head, body, name, habit, encoding if guessed else None)
+    return Sheet(head, body, name, habit, encoding if guessed else None, short_rows=short_rows)
+
+
+def _has_row_names(head: list[Row], text: str, delimiter: str) -> bool:
+    """R's `write.table` starts each row with its name, in quotes, and gives those no heading."""
+    names = [cells[0] for _, cells in head[1:]]
+    if {len(cells) - len(head[0][1]) for _, cells in head[1:]} != {1} or len(set(names)) < len(
+        names
+    ):
+        return False
+    quoted = all(line.startswith('"') for line in text.split("\n", 2)[:2])
+    if not quoted and not all(map(str.isdigit, names)):
+        return False
+    if quoted or any(cells[-1] for _, cells in head[1:]):
+        return True
+    if delimiter == "\t":
+        warn_user(
+            "each row has one cell more than the header, and the last was taken as empty; if the "
+            "first is a row name from R, put a tab before the header",
+            SurveyWarning,
+        )
+    return False
+
+
+def _noting_short_rows(
+    blocks: Iterator[str], delimiter: str, width: int, short_rows: dict[int, int]
+) -> Iterator[str]:
+    """pandas fills a short row with blanks, so the cells are counted here, where any are amiss."""
+    position = 0
+    for block in blocks:
+        codes = np.frombuffer(block.encode(), np.uint8)
+        marks, ends = (np.flatnonzero(codes == ord(mark)) for mark in (delimiter, "\n"))
+        rows = ends.size
+        if width and (np.diff(np.searchsorted(marks, ends), prepend=0) != width - 1).any():
+            rows = len(lengths := list(map(len, _split(block, delimiter))))
+            short_rows.update({position + i: n for i, n in enumerate(lengths) if 1 < n < width})
+        position += rows
+        yield block
 
 
 def _blocks(file: IO[bytes], encoding: str, lenient: bool) -> Iterator[str]:

@@ -1,6 +1,11 @@
-"""Excel and OpenDocument workbooks, which python-calamine reads."""
+"""Excel and OpenDocument workbooks, which python-calamine reads.
+
+It gives a blank for an error such as #REF! and for a formula with no stored value, and it does not
+report the merged cells of an ods file. Those come from the file's XML.
+"""
 
 import datetime
+import re
 import zipfile
 from collections.abc import Collection, Iterator
 from typing import IO, Any
@@ -9,9 +14,10 @@ from xml.etree import ElementTree
 from ..._support import validate
 from .sheets import CELLS_AT_A_TIME, Sheet, head_of, pandas
 
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-# The first and the last cell, each as (row, column)
-Merged = list[tuple[tuple[int, int], tuple[int, int]]]
+Place = tuple[int, int]  # the row and the column
+Unreported = tuple[dict[Place, str], list[tuple[Place, Place]]]  # lost cells, and merged ranges
+_NO_VALUE = "a formula with no value"
+_XLSX_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*)>(<f[^>]*/>|<f.*?</f>)?(?:<v>([^<]*))?', re.S)
 
 
 def workbook_sheets(file: IO[bytes]) -> list[Sheet]:
@@ -23,13 +29,20 @@ def workbook_sheets(file: IO[bytes]) -> list[Sheet]:
         raise ValueError(
             f"source is not a readable xlsx, xls or ods file ({error}); save its table as CSV"
         ) from error
-    return [_sheet(page, file) for page in pages]
+    hidden = [
+        each.visible != calamine.SheetVisibleEnum.Visible for each in workbook.sheets_metadata
+    ]
+    return [_sheet(page, file, flag) for page, flag in zip(pages, hidden, strict=True)]
 
 
-def _sheet(page: Any, file: IO[bytes]) -> Sheet:
+def _sheet(page: Any, file: IO[bytes], hidden: bool) -> Sheet:
     def body(start: int, numbers: Collection[int], labels: Collection[int]) -> Iterator[Any]:
-        rows, merged = page.to_python(skip_empty_area=False), page.merged_cell_ranges
-        for (top, left), (bottom, _) in _ods_merges(file, page.name) if merged is None else merged:
+        rows, (lost, merged) = page.to_python(skip_empty_area=False), _from_xml(file, page.name)
+        for (row, column), text in lost.items():
+            if column in numbers:
+                rows += [[""] * len(rows[0]) for _ in range(len(rows), row + 1)]
+                rows[row][column] = text
+        for (top, left), (bottom, _) in page.merged_cell_ranges or merged:
             # A merged label belongs to each of its rows. A merged size is still one group.
             for row in rows[top + 1 : bottom + 1] if left in labels and top >= start else ():
                 row[left] = rows[top][left]
@@ -39,7 +52,7 @@ def _sheet(page: Any, file: IO[bytes]) -> Sheet:
 
     depth = page.start[0] + 2000 if page.start else 0
     top_rows = page.to_python(skip_empty_area=False, nrows=depth)
-    return Sheet(head_of(map(_as_shown, top_rows)), body, name=page.name)
+    return Sheet(head_of(map(_as_shown, top_rows)), body, name=page.name, hidden=hidden)
 
 
 def _as_shown(cells: list[Any]) -> list[Any]:
@@ -53,26 +66,49 @@ def _as_shown(cells: list[Any]) -> list[Any]:
     ]  # fmt: skip
 
 
-def _ods_merges(file: IO[bytes], name: str) -> Merged:
-    """python-calamine does not report these."""
-    merged: Merged = []
+def _from_xml(file: IO[bytes], name: str) -> Unreported:
     if not zipfile.is_zipfile(file):
-        return merged
+        return {}, []
     with zipfile.ZipFile(file) as archive:
-        if "content.xml" not in archive.namelist():
-            return merged
-        top = 0
-        for _, element in ElementTree.iterparse(archive.open("content.xml")):
-            if element.tag == f"{_TABLE}table-row":
-                left = 0
-                for cell in element:
-                    if (height := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
-                        merged.append(((top, left), (top + height - 1, left)))
-                    left += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-                top += int(element.get(f"{_TABLE}number-rows-repeated", 1))
-                element.clear()
-            elif element.tag == f"{_TABLE}table":
-                if element.get(f"{_TABLE}name") == name:
-                    break
-                merged, top = [], 0
-    return merged
+        if "content.xml" in archive.namelist():
+            return _from_ods(archive.open("content.xml"), name)
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}, []
+        book, links = (
+            [_attributes(each) for each in ElementTree.parse(archive.open(path)).iter()]
+            for path in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+        )
+        link = next(each["id"] for each in book if each.get("name") == name and "id" in each)
+        target = next(each["Target"] for each in links if each.get("Id") == link)
+        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    lost = {}
+    for letters, row, kind, formula, value in _XLSX_CELL.findall(xml):
+        if b't="e"' in kind or (formula and not value and b't="str"' not in kind):
+            column = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
+            lost[int(row) - 1, column - 1] = value.decode() or _NO_VALUE
+    return lost, []
+
+
+def _from_ods(content: IO[bytes], name: str) -> Unreported:
+    lost, merged, top = {}, [], 0
+    for _, element in ElementTree.iterparse(content):
+        if element.tag.endswith("}table-row"):
+            left = 0
+            for cell in element:
+                found = _attributes(cell)
+                if (height := int(found.get("number-rows-spanned", 1))) > 1:
+                    merged.append(((top, left), (top + height - 1, left)))
+                if "error" in found.values() or ("formula" in found and "value-type" not in found):
+                    lost[top, left] = "".join(cell.itertext()).strip() or _NO_VALUE
+                left += int(found.get("number-columns-repeated", 1))
+            top += int(_attributes(element).get("number-rows-repeated", 1))
+            element.clear()
+        elif element.tag.endswith("}table"):
+            if _attributes(element).get("name") == name:
+                break
+            lost, merged, top = {}, [], 0
+    return lost, merged
+
+
+def _attributes(element: ElementTree.Element) -> dict[str, str]:
+    return {key.rpartition("}")[2]: value for key, value in element.items()}

@@ -1,0 +1,121 @@
+"""The compiled loop of Euler–Maruyama steps.
+
+It takes the steps of `plain.euler_maruyama`. It differs in drawing its normal numbers in bulk, so
+that several paths step at once in vector instructions. It also saves the paths at given times, and
+collects their histogram as they go.
+"""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.compiled import kernel
+from .._support.lanes import LANES, Lanes, count_below, draw_normals, normal_pair, uniform
+from .._support.native import NativeFunction, native_function
+from .._support.validate import Floats
+from . import variables
+from .equations import SDE, Formula
+from .variables import PLANAR, euler_step, size_of
+
+
+class Loop(NamedTuple):
+    """The compiled steps of one SDE in one variable."""
+
+    variable: int
+    advance: Any
+    parameters: Any
+    natives: dict[str, NativeFunction]
+
+    @classmethod
+    def of(cls, sde: SDE, variable: int, probes: Floats) -> "Loop":
+        natives, functions, parameters = {}, [], []
+        for name, each in [("drift", sde.drift), ("noise", sde.noise)]:
+            if not isinstance(each, Formula):
+                natives[name] = native_function(name, each, probes)
+                each = Formula(natives[name].jitted, (0.0, 0.0, 0.0))
+            functions.append(each.function)
+            parameters.append(each.parameters)
+        if variable >= variables.TRANSFORMED:
+            functions = [variables.radial_growth, variables.radial_noise]
+        return cls(
+            variable, _compile(variable, *functions, not natives), tuple(parameters), natives
+        )
+
+    @property
+    def slowness(self) -> int:
+        return 1000 if any(code.interpreted for code in self.natives.values()) else 1
+
+
+@lru_cache(maxsize=64)
+def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
+    """The loop with its SDE inside. A reader's own functions cannot be cached on disk."""
+    noises = 2 if variable == PLANAR else 1
+
+    def advance(
+        streams: tuple[Lanes, Lanes],
+        normals: Floats,
+        states: Floats,
+        x: Floats,
+        span: tuple[int, int, int, int],
+        schedule: tuple[float, int, int, int],
+        parameters: Any,
+        outputs: tuple[Floats, Floats, int, Floats, Floats],
+    ) -> int:
+        """Take some steps, leave the last finite sizes in x, and return the normals used."""
+        dt, whole, first_sample, sample_every = schedule  # all times but dt are counted in steps
+        (done, stop, row, used), (saves, sizes, first, edges, tallies) = span, outputs
+        (of_drift, of_noise), n, root = parameters, states.size, math.sqrt(dt)
+        sample = (done // sample_every + 1) * sample_every
+        for k in range(n):
+            x[k] = size_of(variable, states[k], of_drift) if math.isfinite(states[k]) else x[k]
+        while done < stop:
+            if used + noises * n > normals.size:
+                draw_normals(streams[0], normals, normals.size)
+                used = 0
+            z, z2 = normals[used:], normals[used + (noises - 1) * n :]
+            used += noises * n
+
+            # A saved time within this step gets its part of the noise, from a Brownian bridge.
+            inside = row
+            while row < saves.size and saves[row] < done + 1:
+                row += 1
+            for k in range(n if row > inside else 0):
+                a, b, t, w, w2 = drift(x[k], of_drift), noise(x[k], of_noise), 0.0, 0.0, 0.0
+                for each in range(inside, row):
+                    share, t = (saves[each] - done - t) / (1 - t), saves[each] - done
+                    spread, lane = math.sqrt(share * (1 - t)), k % LANES
+                    new, new2 = normal_pair(uniform(streams[1], lane), uniform(streams[1], lane))
+                    w, w2 = (
+                        w + share * (z[k] - w) + spread * new,
+                        w2 + share * (z2[k] - w2) + spread * new2,
+                    )
+                    state = euler_step(variable, states[k], x[k], a, b, t * dt, root * w, root * w2)
+                    sizes[each, first + k] = size_of(variable, state, of_drift)
+
+            for k in range(n):
+                a, b = drift(x[k], of_drift), noise(x[k], of_noise)
+                state = euler_step(variable, states[k], x[k], a, b, dt, root * z[k], root * z2[k])
+                states[k], size = state, size_of(variable, state, of_drift)
+                if math.isfinite(state):
+                    x[k] = size
+            done += 1
+
+            while row < saves.size and saves[row] == done:
+                for k in range(n):
+                    sizes[row, first + k] = x[k] if math.isfinite(states[k]) else math.inf
+                row += 1
+            if done == sample:
+                sample += sample_every
+                stretch = int((done - first_sample - 1) / (whole - first_sample) * len(tallies))
+                for k in range(n if first_sample < done <= whole else 0):
+                    if math.isfinite(states[k] + x[k]):
+                        slot = np.uint64(count_below(edges, edges.size, x[k]))
+                        tallies[stretch, 0, slot] += 1
+                        tallies[stretch, 1, slot] += 1 / x[k] if x[k] > 1e-300 else 0.0
+        return used
+
+    # Loops from the cache that shared a name could be linked to one another's code.
+    advance.__qualname__ = f"{drift.__name__}_{noise.__name__}_{variable}"
+    return kernel(advance, cached=cached)
