@@ -1,5 +1,6 @@
 """The initial law as weighted sizes, and what a grid loses of it."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -95,22 +96,25 @@ def warn_if_rates_are_smeared(
     x = np.unique(np.outer(some, np.arange(1, 1 + 240 // some.size)))
     x = x[x < grid.x[-1] / 3]
     edges = np.r_[0, (x[1:] + x[:-1]) / 2, 1.05 * x[-1]]
-    later = np.mean([np.diff(law._cdf(edges)) for law in laws], axis=0)
-    shares = np.histogram(sizes, edges, weights=weights)[0] + later
-    nodes, portions = grid.shares(x)
-    y, on_grid = grid.x[: nodes.max() + 1], np.bincount(nodes.ravel(), (portions * shares).ravel())
+    last = np.diff(laws[-1]._cdf(edges))
+    both, (nodes, portions) = last + np.histogram(sizes, edges, weights=weights)[0], grid.shares(x)
 
     def mean_rate(name: str, at: Floats, masses: Any) -> float:
         pairs = np.meshgrid(at, at) if name == "coagulation" else (at / 2, at / 2)
         rates = masses @ unchecked_rate(name, getattr(model, name), *pairs)
         return float(rates @ masses if rates.ndim else rates)
 
-    for name in ("coagulation", "fragmentation"):
+    for name, shares in itertools.product(("coagulation", "fragmentation"), (both, last)):
         if not as_power(getattr(model, name)):
-            true, seen = mean_rate(name, x, shares), mean_rate(name, y, on_grid)
+            on_grid = np.bincount(nodes.ravel(), (portions * shares).ravel())
+            true, seen = (
+                mean_rate(name, x, shares),
+                mean_rate(name, grid.x[: on_grid.size], on_grid),
+            )
             if (missed := abs(seen - true) / (max(true, abs(seen)) or 1)) > 0.01:
                 warn_user(
                     f"{name} has a jump or a kink where initial puts its mass, and the grid misses "
                     f"its mean by {missed:.0%}, which no error estimate shows; move that between "
                     "the sizes and raise resolution, or use cf.simulate"
                 )
+                return
