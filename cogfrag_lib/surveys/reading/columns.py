@@ -14,7 +14,6 @@ from .names import STATISTICS, statistic_words
 from .numbers import BLANKS, Cell, decimal_mark_in, doubtful_mark, looks_numeric, parse
 from .sheets import as_text, pandas
 
-_NO_STOPS = str.maketrans(":.", "  ")
 _MOST_ROWS = 50_000_000
 _TEXT = "OSTU"  # the kinds of NumPy's types that can hold it
 _BLANK_HASHES = [hash(text) for blank in BLANKS for text in (blank, blank.upper())]
@@ -179,14 +178,18 @@ class Columns:
         except TypeError:  # a DataFrame's cells may be lists
             codes, distinct = pandas().factorize(np.array(list(map(str, cells)), object))
         texts = list(map(str, distinct.tolist()))
-        if STATISTICS.keys().isdisjoint(" ".join(texts).lower().translate(_NO_STOPS).split()):
+        words = " ".join(texts).lower().replace(":", " ").replace(".", " ").split()
+        if set(STATISTICS).isdisjoint(words):
             return
         # A label is short. In free text, a word such as "all" or "max" means nothing.
-        named = [
-            len(text) <= 40 and len(text.split()) <= 4 and statistic_words(text) for text in texts
-        ]
-        for row in np.flatnonzero(np.array([*map(bool, named), False])[codes]):
-            self.labelled[as_text(texts[codes[row]]).casefold()].append(first + int(row))
+        labels = {
+            code: as_text(text).casefold()
+            for code, text in enumerate(texts)
+            if len(text) <= 40 and len(text.split()) <= 4 and statistic_words(text)
+        }
+        rows = np.flatnonzero(np.isin(codes, list(labels)))
+        for row, code in zip((first + rows).tolist(), codes[rows].tolist(), strict=True):
+            self.labelled[labels[code]].append(row)
 
 
 def _is_filled(column: Any) -> Any:

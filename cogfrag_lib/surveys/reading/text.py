@@ -112,6 +112,9 @@ def _noting_short_rows(
     for block in blocks:
         codes = np.frombuffer(block.encode(), np.uint8)
         marks, ends = (np.flatnonzero(codes == ord(mark)) for mark in (delimiter, "\n"))
+        if '"' in block:
+            quoted = np.logical_xor.accumulate(codes == ord('"'))
+            marks, ends = marks[~quoted[marks]], ends[~quoted[ends]]
         rows = ends.size
         if width and (np.diff(np.searchsorted(marks, ends), prepend=0) != width - 1).any():
             rows = len(lengths := list(map(len, _split(block, delimiter))))
