@@ -4,11 +4,13 @@ parts:
   - caption: The paper
     numbered: 1
     chapters:
+      - file: chapters/introduction
       - file: chapters/derivation
       - file: chapters/algorithm
       - file: chapters/simulations
       - file: chapters/statistics
       - file: chapters/sdes
+      - file: chapters/conclusion
   - caption: Beyond it
     chapters:
       - file: chapters/beyond/settings

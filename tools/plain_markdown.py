@@ -23,7 +23,7 @@ DIRECTIVE = re.compile(
 TARGET = re.compile(r"^\(([\w-]+)\)=\n", re.M)
 EQUATION_LABEL = re.compile(r"\$\$ \(([\w-]+)\)$", re.M)
 PAGE_LINK = re.compile(r"(\]\([\w./-]+)\.md\)")
-STATEMENTS = ("prf:theorem", "prf:proposition", "prf:definition", "prf:lemma", "prf:corollary")
+STATEMENTS = ("prf:theorem", "prf:proposition", "prf:definition", "prf:lemma", "prf:algorithm")
 GLUED = "application/papermill.record/"
 
 

@@ -1,6 +1,8 @@
 """Print the tables on two public surveys, for chapters/appendix/public-surveys.txt.
 
-Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv
+Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv [--classes]
+
+With --classes it prints the counts in size classes that the introduction draws.
 """
 
 import sys
@@ -11,12 +13,27 @@ import numpy as np
 import cogfrag_lib as cf
 
 SPECIES = ["Wildebeest", "Thomson Gazelle", "Zebra", "Impala", "Warthog"]
+EDGES = [1, 2, 3, 5, 8, 13, 21, 34, 55, 100, 400]
 
 
-def table(naboisho: str, amapa: str) -> str:
+def read(naboisho: str, amapa: str) -> dict[str, np.ndarray]:
     herds = cf.read_groups(naboisho, "GroupSize", by="Species")
     surveys = {name: herds[name] for name in SPECIES}
     surveys["Buffalo"] = cf.read_groups(amapa, "grupo_max", odd="skip")
+    return surveys
+
+
+def classes(surveys: dict[str, np.ndarray]) -> str:
+    """For each species: its animals, the size of the average animal's group, and the counts."""
+    rows = [
+        f'    "{name}": ({sizes.sum()}, {sizes @ sizes / sizes.sum():.1f}, '
+        f"{np.histogram(sizes, EDGES)[0].tolist()}),"
+        for name, sizes in surveys.items()
+    ]
+    return "\n".join([f"edges = np.array({EDGES})", "herds = {", *rows, "}"])
+
+
+def table(surveys: dict[str, np.ndarray]) -> str:
     observed = [
         "| animals | groups | mean | crowding | multiples of 5 above 20 | covered with 30 |",
         "|---|--:|---|---|--:|--:|",
@@ -55,7 +72,7 @@ def cell(value: float, interval: tuple[float, float]) -> str:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3:
+    if len(sys.argv) < 3 or sys.argv[3:] not in ([], ["--classes"]):
         sys.exit(__doc__)
     sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-    print(table(*sys.argv[1:]))
+    print((classes if sys.argv[3:] else table)(read(*sys.argv[1:3])))

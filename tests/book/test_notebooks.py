@@ -66,7 +66,9 @@ def test_every_figure_has_a_caption_alt_text_and_a_check(path):
             assert unchecked is None
             options = cell["metadata"]["mystnb"]
             assert options["figure"]["caption"] and options["image"]["alt"]
-            unchecked = options["figure"]["name"]
+            # A diagram, or a plot of other people's counts, computes nothing to check.
+            if "illustration" not in cell["metadata"].get("tags", []):
+                unchecked = options["figure"]["name"]
         elif "checks" in cell["metadata"].get("tags", []) or "book.report(" in cell["source"]:
             unchecked = None
     assert unchecked is None

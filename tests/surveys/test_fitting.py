@@ -1,4 +1,5 @@
 import io
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +49,10 @@ def test_the_books_table_of_public_surveys_is_current():
     files = [SURVEYS / "naboisho/DistData.csv", SURVEYS / "amapa/raw-data.csv"]
     printed = subprocess.check_output([sys.executable, root / "tools/public_surveys.py", *files])
     assert printed == (root / "chapters/appendix/public-surveys.txt").read_bytes()
+    command = [sys.executable, root / "tools/public_surveys.py", *files, "--classes"]
+    cells = json.loads((root / "chapters/introduction.ipynb").read_text("utf-8"))["cells"]
+    page = "".join(line for cell in cells for line in cell["source"])
+    assert subprocess.check_output(command, text=True).strip() in page
 
 
 @settings(max_examples=15)

@@ -74,7 +74,8 @@ def warn_if_distorted(method: Binned, found: Distortion) -> None:
     if found.cutoff_loss > _WARN_ABOVE:
         warn_user(
             f"L = {method.L:g} is too small for these sizes: it refuses {found.cutoff_loss:.0%} "
-            "of the growth by merging; raise L, or set L=None"
+            "of the growth by merging; use cf.Exact(), or raise L, and lower dt with it if the "
+            "rates grow with size"
         )
     # The lowest bin cannot split, and half of it offers no partner.
     if found.lowest_bin / 2 > _WARN_ABOVE:
