@@ -15,6 +15,9 @@ parts:
     chapters:
       - file: chapters/beyond/settings
       - file: chapters/beyond/random-rates
+      - file: chapters/beyond/diffusion
+      - file: chapters/beyond/escape
+      - file: chapters/beyond/landscape
       - file: chapters/appendix/replication
       - file: chapters/appendix/your-model
       - file: chapters/appendix/your-data

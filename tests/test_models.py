@@ -30,7 +30,7 @@ def test_bad_parameters_are_named(name, value):
     [
         (lambda s, r: -s - r, ValueError, "0 or greater"),
         (lambda s, r: math.nan, ValueError, "nan"),
-        (lambda s, r: math.sqrt(-s - r), ValueError, "nan"),
+        (lambda s, r: math.sqrt(-s - r), ValueError, "math domain|nonnegative input"),
         (lambda s, r: s, ValueError, "symmetric"),
         (lambda s: s, TypeError, "two sizes"),
         (lambda s, r: None, TypeError, "return a number"),
@@ -38,7 +38,7 @@ def test_bad_parameters_are_named(name, value):
     ],
 )
 def test_bad_rates_are_refused(rate, error, message):
-    with pytest.raises(error, match=f"coagulation.*{message}"):
+    with pytest.raises(error, match=f"coagulation.*({message})"):
         cf.Model(coagulation=rate)
 
 

@@ -33,7 +33,7 @@ RESULTS = {
     "paths": (lambda: cf.simulate_sde(SDE, 2, 50, save_at=TIMES, seed=1), 3),
     "walk": (
         lambda: cf.simulate_sde(
-            SDE, 9, method=cf.LatticeWalk(h=0.2, upward=lambda x: 2.0), bins=[0, 1, 5], seed=1
+            SDE, 9, method=cf.LatticeWalk(h=0.02, upward=lambda x: 2.0), bins=[0, 1, 5], seed=1
         ),
         1,
     ),

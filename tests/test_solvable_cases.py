@@ -50,3 +50,12 @@ def test_jump_schemes(case, method, bias, seed):
         rate = np.log(density(0) / density(1))
         below = [np.mean(run.sizes < 1) for run in runs]
         assert_mean(below, stats.gamma(2, scale=1 / rate).cdf(1), bias)
+
+
+def test_niwas_family_at_the_exponent_one_has_the_mean_two_pi(seed):
+    model = cf.niwa(alpha=1, beta=1)
+    law = cf.equilibrium(model)
+    exact = [1 / 2, 2 * np.pi, 24 * np.pi]
+    assert [law.moment(k) for k in (0, 2, 3)] == pytest.approx(exact, rel=1e-5)
+    runs = cf.simulate(model, 30, 2000, save_at=np.arange(15, 31), replicas=20, seed=seed)
+    assert_mean([[run.sizes.mean(), np.mean(run.sizes**2)] for run in runs], exact[1:])

@@ -1,8 +1,9 @@
 """Print the tables on two public surveys, for chapters/appendix/public-surveys.txt.
 
-Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv [--classes]
+Usage: python tools/public_surveys.py NABOISHO.csv AMAPA.csv [--classes | --shapes]
 
-With --classes it prints the counts in size classes that the introduction draws.
+With --classes it prints the counts in size classes that the introduction draws, and with --shapes
+the ratios that the page on landscapes draws.
 """
 
 import sys
@@ -31,6 +32,20 @@ def classes(surveys: dict[str, np.ndarray]) -> str:
         for name, sizes in surveys.items()
     ]
     return "\n".join([f"edges = np.array({EDGES})", "herds = {", *rows, "}"])
+
+
+def shapes(surveys: dict[str, np.ndarray]) -> str:
+    """For each species: E[X²]/E[X]² from factorial moments, and a percentile bootstrap interval."""
+
+    def shape(s: np.ndarray) -> np.ndarray:
+        return s.sum(-1) * (s * (s - 1) * (s - 2)).sum(-1) / (s * (s - 1)).sum(-1) ** 2
+
+    rows = []
+    for name, sizes in surveys.items():
+        resampled = np.random.default_rng(1).choice(sizes.astype(float), (4000, sizes.size))
+        low, high = np.quantile(shape(resampled), [0.025, 0.975])
+        rows.append(f'    "{name}": ({shape(sizes):.2f}, {low:.2f}, {high:.2f}),')
+    return "\n".join(["surveyed = {", *rows, "}"])
 
 
 def table(surveys: dict[str, np.ndarray]) -> str:
@@ -72,7 +87,8 @@ def cell(value: float, interval: tuple[float, float]) -> str:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[3:] not in ([], ["--classes"]):
+    printers = {"": table, "--classes": classes, "--shapes": shapes}
+    if len(sys.argv) < 3 or (option := " ".join(sys.argv[3:])) not in printers:
         sys.exit(__doc__)
     sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-    print((classes if sys.argv[3:] else table)(read(*sys.argv[1:3])))
+    print(printers[option](read(*sys.argv[1:3])))

@@ -22,6 +22,8 @@ class SurveyWarning(UserWarning):
 class RunawayError(RuntimeError):
     """A run cannot reach its end: the model gels or shatters, or its rates are out of reach.
 
+    The book's page "Paths that escape" explains both, and how to follow a model beyond that time.
+
     Attributes
     ----------
     partial

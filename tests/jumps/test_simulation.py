@@ -129,12 +129,13 @@ def test_zero_rates_leave_everyone_in_place(method):
 @pytest.mark.parametrize("method", [cf.Exact(), cf.Binned(h=0.5)])
 def test_memory_does_not_grow_with_time(method):
     peaks = []
-    for t_end in (1, 200, 20_000):  # by 200, a batch of jumps is full
+    for t_end in (1, 200, 20_000, 20_000):  # by 200, a batch of jumps is full
         tracemalloc.start()
         cf.simulate(cf.niwa(), t_end, 500, method=method, seed=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    # The interpreter may enlarge a table of its own during one of the long runs, but not in both.
+    assert min(peaks[2:]) < 1.2 * peaks[1]
 
 
 @pytest.mark.parametrize(

@@ -49,10 +49,11 @@ def test_the_books_table_of_public_surveys_is_current():
     files = [SURVEYS / "naboisho/DistData.csv", SURVEYS / "amapa/raw-data.csv"]
     printed = subprocess.check_output([sys.executable, root / "tools/public_surveys.py", *files])
     assert printed == (root / "chapters/appendix/public-surveys.txt").read_bytes()
-    command = [sys.executable, root / "tools/public_surveys.py", *files, "--classes"]
-    cells = json.loads((root / "chapters/introduction.ipynb").read_text("utf-8"))["cells"]
-    page = "".join(line for cell in cells for line in cell["source"])
-    assert subprocess.check_output(command, text=True).strip() in page
+    for option, name in [("--classes", "introduction"), ("--shapes", "beyond/landscape")]:
+        command = [sys.executable, root / "tools/public_surveys.py", *files, option]
+        cells = json.loads((root / f"chapters/{name}.ipynb").read_text("utf-8"))["cells"]
+        page = "".join(line for cell in cells for line in cell["source"])
+        assert subprocess.check_output(command, text=True).strip() in page
 
 
 @settings(max_examples=15)
