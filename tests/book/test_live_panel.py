@@ -229,6 +229,7 @@ def test_with_reduced_motion_it_waits_for_a_click_and_shows_only_the_result(visi
 def test_it_runs_in_a_book_opened_from_disk(browser, site):
     with browser.new_page(viewport={"width": 1280, "height": 1400}) as page:
         page.goto((site / INDEX).as_uri())
+        page.locator(".live-charts").scroll_into_view_if_needed()
         assert is_moving(page)
         assert not page.locator(".live-still").is_visible()
 
