@@ -58,7 +58,7 @@ def test_copies_are_trusted_and_hold_no_myst(copies):
 
 
 def test_the_launch_branch_holds_plain_copies_that_install_the_library_on_colab(tmp_path):
-    for name in ("chapters", "tools"):
+    for name in ("chapters", "tools", "cogfrag_lib/plain"):
         shutil.copytree(ROOT / name, tmp_path / name)
     shutil.copy(ROOT / "_toc.yml", tmp_path)
     workflow = (ROOT / ".github/workflows/book.yml").read_text("utf-8")
@@ -149,6 +149,10 @@ def lab(folder):
             yield "{url}lab/tree/{{}}?token={token}{{}}".format(**json.loads(record.read_text()))
         finally:
             server.terminate()
+            try:
+                server.wait(20)
+            except subprocess.TimeoutExpired:  # a server that does not stop must not hang the tests
+                server.kill()
 
 
 def test_in_jupyterlab_a_slider_moves_at_once(browser, folder, copies, lab):
@@ -192,7 +196,7 @@ def test_in_jupyterlab_a_reader_changes_p_and_runs_all_cells(browser, folder, la
     outputs = [output for cell in code for output in cell.outputs]
     text = "".join(output.get("text", "") for output in outputs)
     assert [output.evalue for output in outputs if output.output_type == "error"] == []
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 5
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 6
     # For p = 1 memory decays at the rate 1/6, and an animal waits for 2/3.
     assert re.search(r"in equilibrium, Exact +\S+ +0\.1667 .* pass", text)
     assert re.search(r"holding at \S+ +\S+ +0\.66(7|67) .* pass", text)
