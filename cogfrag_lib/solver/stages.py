@@ -54,10 +54,7 @@ def find_stages(
             return stages, f"{cause}; lower t_end, or slow the splitting of small groups"
         if domain.octaves > _MOST_OCTAVES:
             cause = f"at t = {t:.3g} the sizes span more than the solver's {_MOST_OCTAVES} octaves"
-            return (
-                stages,
-                f"{cause}, though they spread at a steady pace; use cf.simulate, or lower t_end",
-            )
+            return stages, f"{cause}; use cf.simulate, or lower t_end"
         domain = _moved(domain, fault == "overflow", sizes, weights)
 
 

@@ -60,7 +60,7 @@ def test_equal_groups_that_cannot_merge_stay_as_they_are():
 
 def test_steady_shrinking_is_no_shattering(seed):
     model = cf.Model(None, lambda s, r: 2 / (s + r))
-    with pytest.raises(cf.RunawayError, match=r"steady pace; use cf\.simulate"):
+    with pytest.raises(cf.RunawayError, match=r"octaves; use cf\.simulate"):
         cf.solve(model, 200, initial=1)
     # Splits come at the rate 1, and each lowers log X by 1/2 on average.
     assert_mean(np.log(cf.simulate(model, 200, 1000, initial=1, seed=seed).sizes[0]), -100)
