@@ -52,6 +52,7 @@ def test_sliders_change_their_plots(visit):
         "chapters/simulations.html",
         "chapters/sdes.html",
         "chapters/beyond/random-rates.html",
+        "chapters/beyond/landscape.html",
     ):
         with visit(name) as page:
             for slider in page.locator("figure.slider").all():
@@ -61,7 +62,7 @@ def test_sliders_change_their_plots(visit):
                 assert plot.get_attribute("src") != before[0]
                 assert label.inner_text() != before[1]
                 moved += 1
-    assert moved >= 4
+    assert moved >= 5
 
 
 def test_checks_are_folded_behind_their_count(visit):
