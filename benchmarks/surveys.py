@@ -56,6 +56,12 @@ def portal_table(rows):
     )
 
 
+def read_without_arrow(path):
+    """As pandas reads where pyarrow is not installed."""
+    with pd.option_context("mode.string_storage", "python"):
+        return pd.read_csv(path)
+
+
 def reading():
     for rows, quoting in [
         (10**5, csv.QUOTE_MINIMAL),
@@ -65,9 +71,10 @@ def reading():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "survey.csv"
             portal_table(rows).to_csv(path, index=False, quoting=quoting)
-            ours, theirs = best_seconds(
+            ours, theirs, without_arrow = best_seconds(
                 lambda path=path: cf.read_groups(path, by="species"),
                 lambda path=path: pd.read_csv(path),
+                lambda path=path: read_without_arrow(path),
                 repeats=2,
             )
         quoted = ", all quoted" * (quoting == csv.QUOTE_ALL)
@@ -75,7 +82,8 @@ def reading():
             f"`read_groups`, {rows:,} rows of 20 columns{quoted}, against `pandas.read_csv`",
             ours / theirs,
             at_most=3,
-            detail=f"{ours:.2f} s against {theirs:.2f} s",
+            detail=f"{ours:.2f} s against {theirs:.2f} s; "
+            f"{ours / without_arrow:.2g}× against pandas without Arrow",
         )
 
 
