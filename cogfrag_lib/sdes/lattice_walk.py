@@ -102,13 +102,9 @@ class LatticeWalk(HoldsFunctions):
             up[-1] = 0
             flow = scipy.sparse.diags([up[:-1], -up - down, down[1:]], [-1, 0, 1], format="csc")
             options: dict[str, Any] = {"method": "BDF", "jac": flow, "rtol": 1e-8, "atol": 1e-13}
-            solution = scipy.integrate.solve_ivp(
-                lambda _, u, flow=flow: flow @ u,
-                (0, saved[-1]),
-                np.arange(sites) == start,
-                dense_output=True,
-                **options,
-            )
+            problem = (lambda _, u, A=flow: A @ u), (0, saved[-1]), np.arange(sites) == start
+            with np.errstate(invalid="ignore"):  # SciPy's BDF subtracts memory that it has not set
+                solution = scipy.integrate.solve_ivp(*problem, dense_output=True, **options)
             if not solution.success:
                 raise ConvergenceError(f"the master equation failed: {solution.message}")
             if sites * solution.y[-1].max() < 1e-8:

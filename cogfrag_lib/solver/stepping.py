@@ -57,8 +57,9 @@ def steps(
         if explicit and stiff:
             start = (rate, integrator.t, integrator.y, 1)
             explicit, integrator = False, scipy.integrate.BDF(*start, jac=jacobian, **tolerances)
-        if integrator.step():
-            break
+        with np.errstate(invalid="ignore"):  # SciPy's BDF subtracts memory that it has not set
+            if integrator.step():
+                break
         yield duration * integrator.t, between
         if integrator.status == "finished":
             return
