@@ -12,6 +12,7 @@ The public API is the names below, and the modules `plain` and `book`. All else 
 
 from ._support.errors import ConvergenceError, DistortionWarning, RunawayError, SurveyWarning
 from .checks import Check, check_moment_laws, check_moments, verify
+from .diffusion_approximation import drift_diffusion_sde
 from .equilibria import equilibrium
 from .jumps.binned.chain import BinnedChain
 from .jumps.binned.scheme import Binned
@@ -23,7 +24,8 @@ from .jumps.run import Run, Runs
 from .jumps.simulation import simulate
 from .models import Model, aizenman_bak, niwa
 from .plots import plot_density, plot_paths
-from .sdes.equations import SDE, drift_diffusion_sde, logistic_sde, niwa_sde
+from .predictions.measurements import predict
+from .sdes.equations import SDE, logistic_sde, niwa_sde
 from .sdes.euler_maruyama import EulerMaruyama
 from .sdes.lattice_walk import LatticeWalk
 from .sdes.paths import Paths
@@ -48,66 +50,18 @@ from .theory.whole_animals import DiscreteLaw, discrete_equilibrium
 
 __version__ = "0.2.0"
 
-__all__ = [
-    "SDE",
-    "Autocorrelation",
-    "Binned",
-    "BinnedChain",
-    "Census",
-    "Check",
-    "Comparison",
-    "Contrast",
-    "ConvergenceError",
-    "DiscreteLaw",
-    "DistortionWarning",
-    "EulerMaruyama",
-    "Exact",
-    "Fit",
-    "Histogram",
-    "JumpKernel",
-    "LatticeWalk",
-    "Model",
-    "Occupation",
-    "Paths",
-    "Run",
-    "RunawayError",
-    "Runs",
-    "SizeChanges",
-    "SizeLaw",
-    "Solution",
-    "SolvedLaw",
-    "Summaries",
-    "Summary",
-    "SurveyWarning",
-    "aizenman_bak",
-    "autocorrelation",
-    "check_moment_laws",
-    "check_moments",
-    "compare_fits",
-    "discrete_equilibrium",
-    "drift_diffusion_sde",
-    "equilibrium",
-    "fit",
-    "histogram",
-    "logistic_sde",
-    "marcus_lushnikov",
-    "moment_law",
-    "niwa",
-    "niwa_sde",
-    "niwa_series",
-    "occupation",
-    "plot_collapse",
-    "plot_density",
-    "plot_fits",
-    "plot_paths",
-    "read_groups",
-    "simulate",
-    "simulate_sde",
-    "site_model",
-    "size_changes",
-    "solve",
-    "stationary_law",
-    "summarise",
-    "sweep",
-    "verify",
-]
+__all__ = [  # noqa: RUF022, since they stand by topic, as on the API page
+    "Model", "niwa", "aizenman_bak",
+    "equilibrium", "SizeLaw", "discrete_equilibrium", "DiscreteLaw", "niwa_series", "moment_law",
+    "JumpKernel", "simulate", "Exact", "Binned", "Run", "Runs", "BinnedChain",
+    "solve", "Solution", "SolvedLaw", "site_model", "marcus_lushnikov", "Census",
+    "niwa_sde", "drift_diffusion_sde", "logistic_sde", "SDE", "stationary_law",
+    "simulate_sde", "EulerMaruyama", "LatticeWalk", "Paths",
+    "histogram", "Histogram", "autocorrelation", "Autocorrelation", "occupation", "Occupation",
+    "size_changes", "SizeChanges", "predict", "sweep",
+    "verify", "Check", "check_moments", "check_moment_laws",
+    "read_groups", "summarise", "Summary", "Summaries", "Contrast",
+    "fit", "Fit", "compare_fits", "Comparison",
+    "plot_density", "plot_paths", "plot_fits", "plot_collapse",
+    "DistortionWarning", "SurveyWarning", "RunawayError", "ConvergenceError",
+]  # fmt: skip

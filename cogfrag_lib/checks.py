@@ -216,17 +216,10 @@ def check_moments(
     checks = Checks()
     for k, name in enumerate([f"m0 (ε={resolution:g})", "m1", "m2", "m3"]):
         values = [np.mean(_observable(k, part, resolution)) for part in parts]
-        mean, error = mean_and_error(values, [part.size for part in parts])
-        checks.append(
-            (_ByConstruction if k == 1 else Check)(
-                name,
-                model.mass * float(mean),
-                expected[k],
-                standard_error=model.mass * float(error),
-                tolerance=max(rtol, 1e-4 if k == 1 else 0) * expected[k],
-                samples=len(parts),
-            )
-        )
+        mean, error = map(float, mean_and_error(values, [part.size for part in parts]))
+        kind, tolerance = (_ByConstruction, max(rtol, 1e-4)) if k == 1 else (Check, rtol)
+        margins = {"standard_error": model.mass * error, "tolerance": tolerance * expected[k]}
+        checks.append(kind(name, model.mass * mean, expected[k], **margins, samples=len(parts)))
     return checks
 
 
@@ -259,17 +252,9 @@ def check_moment_laws(runs: Runs | list[Run], *, rtol: float = 0.0) -> list[Chec
         else:
             laws = [moment_law(model, k, times, run.sizes[0]) / model.mass for run in runs]
         expected, errors = np.mean(laws, axis=0), mean_and_error(measured - laws)[1]
-        checks += [
-            Check(
-                f"{name} at t={times[i]:g}",
-                measured[:, i].mean(),
-                expected[i],
-                standard_error=errors[i],
-                tolerance=rtol * expected[i],
-                samples=len(runs),
-            )
-            for i in range(1, times.size)
-        ]
+        for t, found, due, error in [*zip(times, measured.T, expected, errors, strict=True)][1:]:
+            margins = {"standard_error": error, "tolerance": rtol * due, "samples": len(runs)}
+            checks.append(Check(f"{name} at t={t:g}", found.mean(), due, **margins))
     return checks
 
 

@@ -177,7 +177,7 @@ def checked_rate(name: str, rate: Rate | None, s: Floats, r: Floats) -> Floats:
     if bad.any():
         cause = why_undefined(name, rate, s[bad][0], r[bad][0])  # type: ignore[arg-type]
         raise ValueError(f"{name} must be finite and 0 or greater, but {cause}")
-    if as_power(rate) is None:
+    if as_power(rate) is None and values.size:
         mirrored = unchecked_rate(name, rate, r, s)
         bad = ~np.isclose(values, mirrored, rtol=1e-7, atol=1e-12 * np.median(values))
         if bad.any():

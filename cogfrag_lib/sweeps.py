@@ -65,21 +65,16 @@ def sweep(
             f"executor must be an Executor, such as client.get_executor(), not {executor!r}"
         )
     points, replicas = _grid(parameters), validate.count("replicas", replicas, least=2)
-    calls = zip(
-        itertools.product(points, range(replicas)),
-        spawn_seeds(seed, len(points) * replicas),
-        strict=True,
-    )
+    seeds = spawn_seeds(seed, len(points) * replicas)
+    calls = zip(itertools.product(points, range(replicas)), seeds, strict=True)
     pool = executor or loky.ProcessPoolExecutor(thread_count())
     futures: list[Future[Outcome]] = []
     try:
         with progress(len(points) * replicas, "sweeping") as report:
             for (point, _), child in calls:
                 # The wrapper pickles lambdas, which the standard process pool cannot.
-                call = loky.wrap_non_picklable_objects(
-                    partial(_call, measure, {**point, "seed": child})
-                )
-                futures.append(_submit(pool, call))
+                call = partial(_call, measure, {**point, "seed": child})
+                futures.append(_submit(pool, loky.wrap_non_picklable_objects(call)))
             while unfinished := wait(futures, timeout=0.2).not_done:
                 report(len(futures) - len(unfinished))
     except KeyboardInterrupt:
@@ -108,14 +103,12 @@ def sweep(
 
 def _grid(parameters: Any) -> list[dict[str, Any]]:
     axes = {}
-    for name, values in validate.instance(
-        "parameters", parameters, Mapping, '{"q": [1, 2]}'
-    ).items():
+    validate.instance("parameters", parameters, Mapping, '{"q": [1, 2]}')
+    for name, values in parameters.items():
         if name in (*_COLUMNS, "seed"):
             raise ValueError(f"parameters cannot use the name {name!r}, which sweep uses itself")
-        axes[name] = (
-            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        )
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        axes[name] = list(values) if is_list else []
         if not axes[name]:
             raise ValueError(f"parameters[{name!r}] must list one or more values, not {values!r}")
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
@@ -170,7 +163,6 @@ def _summarise(own: list[Outcome], everything: list[Outcome]) -> Iterable[tuple[
     names = list(dict.fromkeys(name for values, _ in own for name in values))
     for name in names or next((list(values) for values, _ in everything if values), ["value"]):
         found = [values[name] for values, _ in own if not math.isnan(values.get(name, math.nan))]
-        mean, error = (
-            mean_and_error(found) if found[1:] else (found[0] if found else math.nan, math.nan)
-        )
+        alone = found[0] if found else math.nan, math.nan
+        mean, error = mean_and_error(found) if found[1:] else alone
         yield name, float(mean), float(error), len(found), problem

@@ -97,3 +97,18 @@ def test_a_warning_is_silenced_only_inside_and_only_at_the_books_settings():
 
     assert warnings_of_two_runs(True) == ["dt = 0.25"]
     assert warnings_of_two_runs(False) == ["dt = 0.5", "dt = 0.25"]
+
+
+def test_only_the_named_settings_are_silenced():
+    with pytest.warns(cf.DistortionWarning) as caught, book.explained(about=["dt", "L"]):
+        cf.simulate(cf.niwa(), 20, 1000, method=cf.Binned(h=2, dt=0.5, L=8), seed=1)
+    assert [str(each.message)[:5] for each in caught] == ["h = 2"]
+
+
+@pytest.mark.parametrize("strict", ["", "theory", "all"])
+def test_by_default_only_a_build_tests_the_rivals(report, strict):
+    if strict == "all":
+        with pytest.raises(AssertionError, match="admits the rival"):
+            report(strict, WEAK, published=None)
+    else:
+        assert "only a build of the book" in report(strict, WEAK, published=None)[-1]

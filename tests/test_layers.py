@@ -17,7 +17,7 @@ LAYERS = [
     ["theory"],
     ["jumps", "solver", "sdes"],
     ["equilibria", "statistics"],
-    ["checks", "sweeps", "plots"],
+    ["checks", "diffusion_approximation", "predictions", "sweeps", "plots"],
     ["surveys", "book"],
 ]
 HEIGHT = {topic: height for height, topics in enumerate(LAYERS) for topic in topics}

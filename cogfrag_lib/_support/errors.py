@@ -39,6 +39,10 @@ class RunawayError(RuntimeError):
 class ConvergenceError(RuntimeError):
     """A solver found no answer: the model has no equilibrium, or the iteration failed."""
 
+    def _render_traceback_(self) -> list[str]:
+        """In a notebook the solver's frames would bury the message."""
+        return [f"ConvergenceError: {self}"]
+
 
 def warn_user(message: str, category: type[Warning] = DistortionWarning) -> None:
     """Warn, pointing at the first caller outside the library."""

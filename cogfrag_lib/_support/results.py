@@ -3,7 +3,7 @@
 import sys
 import unicodedata
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 
@@ -27,6 +27,22 @@ class Result:
 
     def _columns(self) -> Any:
         raise NotImplementedError
+
+
+class Measurement(Result):
+    """A result that remembers its experiment. That is in a slot, so that `vars` lists only data."""
+
+    __slots__ = ("_experiment",)
+    _experiment: Any
+
+    def _of(self, experiment: Any) -> Self:
+        object.__setattr__(self, "_experiment", experiment)
+        return self
+
+    def __setstate__(self, state: Any) -> None:
+        data, slots = state if isinstance(state, tuple) else (state, {})
+        for name, value in (data | slots).items():
+            object.__setattr__(self, name, value)
 
 
 class OverTime(Result):

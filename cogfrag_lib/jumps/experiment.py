@@ -5,8 +5,10 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 
 from .._support import validate
+from .._support.results import HoldsFunctions
 from .._support.running import Report, run_tasks, thread_count
 from .._support.streams import Seed, spawn_generators, spawn_seeds
 from .._support.validate import Floats
@@ -26,8 +28,22 @@ _BYTES_PER_INDIVIDUAL = 200
 _MOST_INDIVIDUALS = 400_000_000  # the buckets use 32-bit indices
 
 
-class Experiment:
+def checked_method(method: Any, background: Background) -> Exact | Binned:
+    if not isinstance(method, Exact | Binned):
+        raise TypeError(f"method must be cf.Exact() or cf.Binned(...), not {method!r}")
+    takes_it = callable(background) and isinstance(method, Binned) and method.L
+    if not isinstance(background, SizeLaw | None) and not takes_it:
+        raise TypeError(
+            "background must be a law such as cf.equilibrium(model), or a function f(x) "
+            f"for cf.Binned with a cut-off, not {background!r}"
+        )
+    return method
+
+
+class Experiment(HoldsFunctions):
     """Checked settings, which can be run for any observer of the jumps."""
+
+    burn_in = 0.0
 
     def __init__(
         self,
@@ -40,23 +56,21 @@ class Experiment:
         replicas: int | None,
     ) -> None:
         self.model, self.t_end = checked_model(model), validate.positive("t_end", t_end)
-        self.method = Exact() if method is None else method
-        if not isinstance(self.method, Exact | Binned):
-            raise TypeError(f"method must be cf.Exact() or cf.Binned(...), not {method!r}")
+        self.method = checked_method(Exact() if method is None else method, background)
         self.cutoff = self.method.L if isinstance(self.method, Binned) else None
-        if not isinstance(background, SizeLaw | None) and not (
-            callable(background) and self.cutoff
-        ):
-            raise TypeError(
-                "background must be a law such as cf.equilibrium(model), or a function f(x) "
-                f"for cf.Binned with a cut-off, not {background!r}"
-            )
         self.initial, self.background = initial, background
         self.n = population_size(initial, n, default=10_000)
         self.replicas = 1 if replicas is None else validate.count("replicas", replicas)
         self.needs_memory(0, f"n = {self.n:,}", "lower n")
         if self.n > _MOST_INDIVIDUALS:
             raise ValueError(f"n must be at most {_MOST_INDIVIDUALS:,}, not {self.n:,}")
+
+    @property
+    def start(self) -> Any:
+        """`initial`, or the law that stands in for it."""
+        default = self.background if isinstance(self.background, SizeLaw) else None
+        default = default or scipy.stats.uniform(0, min(30, self.cutoff or 30))
+        return default if self.initial is None else self.initial
 
     def needs_memory(self, extra: float, what: str, remedy: str) -> None:
         running = _BYTES_PER_INDIVIDUAL * self.n * min(self.replicas, thread_count())
@@ -80,9 +94,8 @@ class Experiment:
 
         # The rates are prepared once, for all the replicas.
         if isinstance(self.method, Binned):
-            replica: Any = partial(
-                attempt, rates=BinnedModel(self.model, self.method, self.background)
-            )
+            rates = BinnedModel(self.model, self.method, self.background)
+            replica: Any = partial(attempt, rates=rates)
         else:
             law = self.background if isinstance(self.background, SizeLaw) else None
             majorants = Majorants(self.model, self.t_end, law)

@@ -85,10 +85,8 @@ def snapshots(
     for jump_times, who, targets, until in batches:
         applied = 0
         while (due := (pending := times[done : done + block_rows])[pending <= until]).size:
-            block, ends = (
-                np.empty((due.size, sizes.size)),
-                np.searchsorted(jump_times, due, "right"),
-            )
+            block = np.empty((due.size, sizes.size))
+            ends = np.searchsorted(jump_times, due, "right")
             if due.size == 1:  # the usual case needs no compiling
                 _apply(sizes, who[applied : ends[0]], targets[applied : ends[0]])
                 block[0] = sizes

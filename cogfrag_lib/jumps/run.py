@@ -45,6 +45,7 @@ class Run(OverTime, HoldsFunctions):
     step_loss: float = 0.0
     cutoff_loss: float = 0.0
     _stream: int | None = None  # tells runs with the same random numbers
+    _experiment: Any = None
 
     def moment(self, k: float) -> Floats:
         """m_k of f at each saved time: N times the mean of X^(k−1).
@@ -60,15 +61,11 @@ class Run(OverTime, HoldsFunctions):
     def __repr__(self) -> str:
         summary = f"{self.method}, n={self.sizes.shape[1]:,}, {self.jumps:,} jumps"
         if self.times.size:
-            summary += (
-                f", {self.times.size} saved up to t={self.times[-1]:g}, "
-                f"E[X]={self.sizes[-1].mean():.3g}"
-            )
+            summary += f", {self.times.size} saved up to t={self.times[-1]:g}"
+            summary += f", E[X]={self.sizes[-1].mean():.3g}"
         if self.lambda_dt:
-            summary += (
-                f", λ·dt={self.lambda_dt:.2g}, step loss {self.step_loss:.1%}, "
-                f"cut-off loss {self.cutoff_loss:.1%}"
-            )
+            summary += f", λ·dt={self.lambda_dt:.2g}, step loss {self.step_loss:.1%}"
+            summary += f", cut-off loss {self.cutoff_loss:.1%}"
         return printable(f"Run({summary})")
 
 

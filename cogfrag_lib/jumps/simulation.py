@@ -98,7 +98,7 @@ def simulate(
         except RunawayError as error:
             runaway = error
         found = (times[:saved], sizes[:saved], process.jumps, background, *process.distortion[:3])
-        return Run(model, experiment.method, *found, _stream=stream), runaway
+        return Run(model, experiment.method, *found, stream, experiment), runaway
 
     runs, runaways = zip(*experiment.run(save, seed), strict=True)
     saved = min(run.times.size for run in runs)

@@ -13,7 +13,6 @@ from .._support.functions import on_arrays, why_undefined
 from .._support.lanes import exp
 from .._support.results import HoldsFunctions
 from .._support.validate import Floats
-from ..models import Model, checked_model, niwa_parameters
 
 Parameters = tuple[float, float, float]
 
@@ -80,7 +79,7 @@ def niwa_sde(p: float = 1, mean: float = 1, gamma: float = 0.5) -> SDE:
     1.0
     """
     named = {"p": p, "mean": mean, "gamma": gamma}
-    return _built_in(niwa_drift, niwa_noise, *map(validate.positive, named, named.values()))
+    return built_in(niwa_drift, niwa_noise, *map(validate.positive, named, named.values()))
 
 
 def logistic_sde(r: float = 2, k: float = 2, sigma: float = 1) -> SDE:
@@ -92,23 +91,7 @@ def logistic_sde(r: float = 2, k: float = 2, sigma: float = 1) -> SDE:
     GammaLaw(mass=1, shape=7, rate=4)
     """
     r, k = validate.non_negative("r", r), validate.positive("k", k)
-    return _built_in(logistic_drift, logistic_noise, r, k, validate.positive("sigma", sigma))
-
-
-def drift_diffusion_sde(model: Model) -> SDE:
-    """The SDE whose drift b and variance c are those of Niwa's jump process in equilibrium.
-
-    b(x) = qN − p x/6 and c(x) = 6 (qN)²/p + p x²/12. It is reflected at 0.
-
-    Examples
-    --------
-    >>> cf.drift_diffusion_sde(cf.niwa()).drift(3.0)
-    1.0
-    """
-    p, q = niwa_parameters(checked_model(model)) or (0, 0)
-    if not p * q:
-        raise ValueError(f"model must be cf.niwa with alpha = beta = 0 and p, q > 0, not {model}")
-    return _built_in(second_order_drift, second_order_noise, p, q, model.mass)
+    return built_in(logistic_drift, logistic_noise, r, k, validate.positive("sigma", sigma))
 
 
 def checked_sde(sde: Any) -> SDE:
@@ -126,7 +109,7 @@ def niwa_sde_parameters(sde: SDE) -> Parameters | None:
 def _parameters_of(sde: SDE, drift: Any, noise: Any) -> Parameters | None:
     """The SDE's parameters, if it is the built-in one with these formulas."""
     found = sde.drift.parameters if isinstance(sde.drift, Formula) else None
-    return found if found and sde == _built_in(drift, noise, *found) else None
+    return found if found and sde == built_in(drift, noise, *found) else None
 
 
 def unchecked_coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
@@ -144,7 +127,7 @@ def coefficients(sde: SDE, x: Floats) -> tuple[Floats, Floats]:
     return drift, noise**2 / 2
 
 
-def _built_in(drift: Any, noise: Any, *parameters: Any) -> SDE:
+def built_in(drift: Any, noise: Any, *parameters: Any) -> SDE:
     return SDE(Formula(drift, parameters), Formula(noise, parameters))
 
 

@@ -39,9 +39,8 @@ class Loop(NamedTuple):
             parameters.append(each.parameters)
         if variable >= variables.TRANSFORMED:
             functions = [variables.radial_growth, variables.radial_noise]
-        return cls(
-            variable, _compile(variable, *functions, not natives), tuple(parameters), natives
-        )
+        advance = _compile(variable, *functions, not natives)
+        return cls(variable, advance, tuple(parameters), natives)
 
     @property
     def slowness(self) -> int:
@@ -87,10 +86,8 @@ def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
                     share, t = (saves[each] - done - t) / (1 - t), saves[each] - done
                     spread, lane = math.sqrt(share * (1 - t)), k % LANES
                     new, new2 = normal_pair(uniform(streams[1], lane), uniform(streams[1], lane))
-                    w, w2 = (
-                        w + share * (z[k] - w) + spread * new,
-                        w2 + share * (z2[k] - w2) + spread * new2,
-                    )
+                    w = w + share * (z[k] - w) + spread * new
+                    w2 = w2 + share * (z2[k] - w2) + spread * new2
                     state = euler_step(variable, states[k], x[k], a, b, t * dt, root * w, root * w2)
                     sizes[each, first + k] = size_of(variable, state, of_drift)
 

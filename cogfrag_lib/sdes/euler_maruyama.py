@@ -9,10 +9,7 @@ import numpy as np
 from .._support import validate
 from .._support.errors import warn_user
 from .._support.functions import on_arrays, why_undefined
-from .._support.lanes import (
-    LANES,
-    new_lanes,
-)
+from .._support.lanes import LANES, new_lanes
 from .._support.running import Report, run_tasks
 from .._support.streams import spawn_generators
 from .._support.validate import Floats
@@ -77,9 +74,8 @@ def integrate(plan: Plan, method: EulerMaruyama) -> Paths:
         loop = Loop.of(sde, variable, probes)
         paths, met, lost_at = _integrate(plan, method, loop)
         probes = np.append(probes, met)
-        if all(
-            code.agrees(name, getattr(sde, name), probes) for name, code in loop.natives.items()
-        ):
+        natives = loop.natives.items()
+        if all(code.agrees(name, getattr(sde, name), probes) for name, code in natives):
             break
     if paths.blown_up or paths.trapped:
         _warn_of_lost_paths(paths, lost_at)
@@ -104,10 +100,8 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
     sizes, looks = np.empty((plan.times.size, n)), _LOOKS // len(batches)
     sizes[saves == 0] = plan.start
     most = _STEPS_PER_SLICE // loop.slowness * len(batches) // n
-    stride, watch_from = (
-        max(1, min(most, steps * max(n, 8) // _LOOKS)),
-        max(0, steps - _FROZEN_STEPS),
-    )
+    stride = max(1, min(most, steps * max(n, 8) // _LOOKS))
+    watch_from = max(0, steps - _FROZEN_STEPS)
 
     def run_batch(index: int, report: Report) -> tuple[Floats, ...]:
         x, met, done = plan.start[batches[index]].copy(), list[float](), 0
@@ -115,11 +109,8 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
         # The steps and the Brownian bridges have a stream each, so that saving changes no path.
         streams = tuple(map(new_lanes, spawn_generators(plan.seeds[index], 2)))
         normals = np.empty(used := 2 * LANES * (8 + x.size // LANES))
-        fixed = (
-            schedule,
-            loop.parameters,
-            (saves, sizes, batches[index].start, edges, tallies[index]),
-        )
+        outputs = (saves, sizes, batches[index].start, edges, tallies[index])
+        fixed = (schedule, loop.parameters, outputs)
         while done < steps:
             if done == watch_from:
                 before = states.copy()
@@ -148,9 +139,8 @@ def _warn_of_lost_paths(paths: Paths, lost_at: Floats) -> None:
     for name in ("drift", "noise") if lost_at.size else ():
         function = getattr(paths.sde, name)
         # Far out, NaN is only an overflow.
-        if (
-            undefined := np.isnan(on_arrays(name, function, lost_at)) & (abs(lost_at) < 1e30)
-        ).any():
+        undefined = np.isnan(on_arrays(name, function, lost_at)) & (abs(lost_at) < 1e30)
+        if undefined.any():
             cause = why_undefined(name, function, lost_at[undefined][0])
             advice = f"a step can pass the end of the {name}'s domain, so define it there: {cause}"
     warn_user(

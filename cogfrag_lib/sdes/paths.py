@@ -61,10 +61,8 @@ class Paths(OverTime):
         return self.moment_error(k) if self.sizes.shape[1] > 1 else None
 
     def __repr__(self) -> str:
-        return (
-            f"Paths({self.method}, n={self.sizes.shape[1]:,}, {self.steps:.3g} steps, "
-            f"{self.blown_up} blown up, {self.trapped} trapped)"
-        )
+        lost = f"{self.blown_up} blown up, {self.trapped} trapped"
+        return f"Paths({self.method}, n={self.sizes.shape[1]:,}, {self.steps:.3g} steps, {lost})"
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,8 @@ class ZeroFluxLaw(SizeLaw):
         self._levels -= total
         self._series[0] -= total
         masses = np.exp(self._levels) @ WEIGHTS * np.diff(self._edges) / 2
-        self._below = np.cumsum(
-            [np.exp(self._level(self._edges[:1]))[0] / self._slopes[0], *masses]
-        )
+        left_tail = np.exp(self._level(self._edges[:1]))[0] / self._slopes[0]
+        self._below = np.cumsum([left_tail, *masses])
 
     def _level(self, u: Floats) -> Floats:
         inside = np.clip(u, self._edges[0], self._edges[-1])

@@ -77,10 +77,8 @@ def _coupled_sizes(
     states = np.array([states_of(loop.variable, start, loop.parameters[0])] * 2)
     sizes, done, noises = np.empty((2, looks.size, start.size)), 0, 1 + (loop.variable == PLANAR)
     # The loop draws and saves nothing here, since it is handed all its normal numbers.
-    lanes, outputs = (
-        new_lanes(rng),
-        (np.zeros(0), np.zeros((0, 0)), 0, np.zeros(0), np.zeros((1, 2, 1))),
-    )
+    lanes = new_lanes(rng)
+    outputs = (np.zeros(0), np.zeros((0, 0)), 0, np.zeros(0), np.zeros((1, 2, 1)))
     for row, stop in enumerate(looks):
         while done < stop:
             steps = int(min(stop - done, 1 + 2**15 // start.size))

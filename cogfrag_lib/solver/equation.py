@@ -31,7 +31,7 @@ class Equation:
             _UnevenMergers(grid, large[uneven], small[uneven], rates[uneven]),
             _EvenMergers(grid, large[even], small[even], rates[even]),
         )
-        self._splitting = _splitting_matrix(model, grid) * self.units
+        self._splitting = splitting_matrix(model, grid) * self.units
 
     def rate(self, state: Floats) -> Floats:
         flow = sum((each.flow(state) for each in self._mergers), self._splitting @ state)
@@ -44,9 +44,8 @@ class Equation:
     def at_rest(self, state: Floats) -> bool:
         """Whether gains and losses cancel nearly to rounding, by number and by mass."""
         net, turnover = abs(self.rate(state)), abs(self.jacobian(state).diagonal() * state)
-        return all(
-            net @ weight <= 1e-12 * turnover @ weight for weight in (self.units, self.units**0)
-        )
+        weights = self.units, self.units**0
+        return all(net @ weight <= 1e-12 * turnover @ weight for weight in weights)
 
 
 class _EvenMergers:
@@ -100,7 +99,7 @@ class _UnevenMergers:
         return np.array([self._rates @ each for each in self._powers * state])
 
 
-def _splitting_matrix(model: Model, grid: Grid) -> Floats:
+def splitting_matrix(model: Model, grid: Grid) -> Floats:
     """The flow to each node from a unit of mass at each, by Gauss's rule in the cells below it."""
     x, widths = grid.x, np.diff(grid.x, prepend=0)
     cell, own = np.triu_indices(x.size)

@@ -107,10 +107,8 @@ def warn_if_rates_are_smeared(
     for name, shares in itertools.product(("coagulation", "fragmentation"), (both, last)):
         if not as_power(getattr(model, name)):
             on_grid = np.bincount(nodes.ravel(), (portions * shares).ravel())
-            true, seen = (
-                mean_rate(name, x, shares),
-                mean_rate(name, grid.x[: on_grid.size], on_grid),
-            )
+            true = mean_rate(name, x, shares)
+            seen = mean_rate(name, grid.x[: on_grid.size], on_grid)
             if (missed := abs(seen - true) / (max(true, abs(seen)) or 1)) > 0.01:
                 warn_user(
                     f"{name} has a jump or a kink where initial puts its mass, and the grid misses "

@@ -15,6 +15,7 @@ from .._support import validate
 from .._support.compiled import kernel
 from .._support.errors import warn_user
 from .._support.lanes import count_below
+from .._support.results import Measurement
 from .._support.streams import Seed
 from .._support.validate import Floats, Ints
 from ..jumps.binned.scheme import Binned
@@ -27,7 +28,7 @@ from .histograms import OnBins
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Occupation(OnBins):
+class Occupation(OnBins, Measurement):
     """Three ways to say how long individuals stay at a size, each with its standard error.
 
     Attributes
@@ -49,7 +50,7 @@ class Occupation(OnBins):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SizeChanges(OnBins):
+class SizeChanges(OnBins, Measurement):
     """The change of size over one `lag`, given the bin in which it starts.
 
     Attributes
@@ -94,7 +95,7 @@ def occupation(
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     edges, start = validate.increasing("bins", bins, least=2), validate.burn_in(burn_in, t_end)
-    span = (start, experiment.t_end)
+    span, experiment.burn_in = (start, experiment.t_end), start
 
     def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
         slots = np.searchsorted(edges, process.sizes, side="right")
@@ -109,8 +110,7 @@ def occupation(
         time, jumps, exits = sums
         return np.array([time / jumps, time / exits, time / time.sum()])[:, 1:-1]
 
-    values, errors = _estimate(times, experiment.run(accumulate, seed))
-    return Occupation(edges, values[0], errors[0], values[1], errors[1], values[2], errors[2])
+    return Occupation(edges, *_estimate(times, experiment.run(accumulate, seed)))._of(experiment)
 
 
 def size_changes(
@@ -157,12 +157,12 @@ def size_changes(
         mean, square = sums[1:, 1:-1] / sums[0, 1:-1]
         return np.array([mean, square - mean**2])
 
-    values, errors = _estimate(moments, experiment.run(accumulate, seed))
-    return SizeChanges(edges, times.step, values[0], errors[0], values[1], errors[1])
+    found = _estimate(moments, experiment.run(accumulate, seed))
+    return SizeChanges(edges, times.step, *found)._of(experiment)
 
 
-def _estimate(statistic: Any, sums: list[Floats]) -> tuple[Floats, Floats]:
-    """`sums` has one array for each replica, with its stretches of time along the first axis."""
+def _estimate(statistic: Any, sums: list[Floats]) -> list[Floats]:
+    """Each value, and then its error. `sums` is by replica, and then by stretch of time."""
     values, errors = jackknife(statistic, np.sum(sums, axis=1) if sums[1:] else sums[0])
     unknown = ~np.isfinite(errors)
     values[unknown] = errors[unknown] = np.nan
@@ -171,7 +171,7 @@ def _estimate(statistic: Any, sums: list[Floats]) -> tuple[Floats, Floats]:
             f"{unknown.any(axis=0).sum()} of {unknown.shape[1]} bins saw too few events, and hold "
             "NaN; raise t_end or n, or choose other bins"
         )
-    return values, errors
+    return [each for pair in zip(values, errors, strict=True) for each in pair]
 
 
 @kernel

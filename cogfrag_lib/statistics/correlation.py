@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support import validate
 from .._support.compiled import kernel
-from .._support.results import Result
+from .._support.results import Measurement
 from .._support.streams import Seed
 from .._support.validate import Floats
 from ..jumps.binned.scheme import Binned
@@ -20,7 +20,7 @@ from .error_bars import jackknife
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Autocorrelation(Result):
+class Autocorrelation(Measurement):
     """The result of `autocorrelation`.
 
     Attributes
@@ -89,9 +89,8 @@ def autocorrelation(
     replicas = validate.count("replicas", replicas, least=3)
     t_end = shortest if t_end is None else t_end
     experiment = Experiment(model, t_end, n, initial, method, background, replicas)
-    times = experiment.even_times(
-        burn_in, "lag_step", max_lag / 20 if lag_step is None else lag_step
-    )
+    lag_step = max_lag / 20 if lag_step is None else lag_step
+    times = experiment.even_times(burn_in, "lag_step", lag_step)
     lags = len(EvenTimes(0, times.step, max_lag))
     if lags < 2 or len(times) < lags:
         raise ValueError(
@@ -112,18 +111,21 @@ def autocorrelation(
         raise ValueError(
             "sizes that do not vary have no correlation; raise burn_in, or vary initial"
         )
-    usable = int(np.argmin(np.append(values > np.maximum(5 * errors, 0.01), False)))
-    if usable < 2:
+    if (usable := usable_lags(values, errors)) < 2:
         raise ValueError(
             f"lag_step = {times.step:g} leaves no correlation to fit; lower it or raise n"
         )
-    tau = times.step * np.arange(lags)
+    tau, experiment.burn_in = times.step * np.arange(lags), burn_in
+    rate, error = jackknife(lambda pooled: decay_rate(tau, _correlation(pooled), usable), sums)
+    return Autocorrelation(tau, values, errors, float(rate), float(error), replicas)._of(experiment)
 
-    def decay_rate(pooled: Floats) -> Floats:
-        return -np.log(_correlation(pooled)[:usable]) @ tau[:usable] / np.sum(tau[:usable] ** 2)
 
-    rate, rate_error = jackknife(decay_rate, sums)
-    return Autocorrelation(tau, values, errors, float(rate), float(rate_error), replicas)
+def usable_lags(values: Floats, errors: Floats) -> int:
+    return int(np.argmin(np.append(values > np.maximum(5 * errors, 0.01), False)))
+
+
+def decay_rate(lags: Floats, values: Floats, usable: int) -> Floats:
+    return -np.log(values[:usable]) @ lags[:usable] / np.sum(lags[:usable] ** 2)
 
 
 def _correlation(sums: Floats) -> Floats:

@@ -49,9 +49,8 @@ class Comparison(Result):
 
         See `contenders` for whether the data single it out.
         """
-        return next(
-            (fit for law, fit in self.fits.items() if self.p_values[law] > self.level), None
-        )
+        plausible = (fit for law, fit in self.fits.items() if self.p_values[law] > self.level)
+        return next(plausible, None)
 
     @property
     def contenders(self) -> list[str]:
@@ -62,9 +61,8 @@ class Comparison(Result):
         if (best := self.best) is None:
             return []
         reach = best.aic + (_CLOSE_AIC if best.n >= _FEW_GROUPS else np.inf)
-        return [
-            k for k, fit in self.fits.items() if self.p_values[k] > self.level and fit.aic < reach
-        ]
+        close = (law for law, fit in self.fits.items() if fit.aic < reach)
+        return [law for law in close if self.p_values[law] > self.level]
 
     def _columns(self) -> dict[str, Any]:
         fits, p_values = self.fits.values(), np.array([self.p_values[law] for law in self.fits])

@@ -48,18 +48,14 @@ def plot_fits(
         validate.instance("each fit", fit, Fit, "cf.fit(sizes)")
     sample, ax = fits[0]._sample, axes_or_new(ax)
     centres, per_size, errors = _classes(sample) / [[1], [fits[0].n], [fits[0].n]]
-    handles: list[Any] = [
-        ax.errorbar(centres, per_size, errors, fmt="ko", elinewidth=0.8, zorder=3)
-    ]
+    points = ax.errorbar(centres, per_size, errors, fmt="ko", elinewidth=0.8, zorder=3)
+    handles: list[Any] = [points]
     largest = np.append(sample.sizes[-1], sample.breaks).max()
     sizes = np.unique(np.geomspace(sample.smallest, 1.3 * largest, 200).round())
     for fit in fits:
         handles += ax.loglog(sizes, fit.pmf(sizes), **_LOOKS[fit.law])
-    ax.set(
-        xlabel="group size",
-        ylabel="share of groups",
-        ylim=(per_size.min(initial=0.1) / 10, 3 * per_size.max(initial=0) or 1),
-    )
+    heights = per_size.min(initial=0.1) / 10, 3 * per_size.max(initial=0) or 1
+    ax.set(xlabel="group size", ylabel="share of groups", ylim=heights)
     _literal_legend(ax, handles, [label, *(fit.law for fit in fits)])
     return ax
 
@@ -128,9 +124,8 @@ def _intervals(ax: "Axes", points: list[Any], rows: Any, marker: str) -> Any:
     values, ends = (np.array(column) for column in zip(*points, strict=True))
     (dots,) = ax.plot(values, rows, marker)
     # An open end is drawn as a long line.
-    ends = np.where(
-        ends == np.inf, 100 * values[:, None], np.where(ends, ends, values[:, None] / 100)
-    )
+    ends = np.where(ends, ends, values[:, None] / 100)
+    ends = np.where(ends == np.inf, 100 * values[:, None], ends)
     ax.hlines(rows, ends[:, 0], ends[:, 1], color=dots.get_color())
     return dots
 

@@ -74,12 +74,9 @@ def misses(fit: Fit) -> list[Miss]:
     quantiles = ladder[np.searchsorted(-fit._survival(ladder)[:-1], -np.array(shares))]
     starts, observed = sample.classes(np.append(ladder[:3], quantiles))
     chances = -np.diff(fit._survival(starts), append=0)
-    found = [
-        _miss(_class_name(low, high - 1), count, fit.n, chance)
-        for low, high, count, chance in zip(
-            starts, [*starts[1:], math.inf], observed, chances, strict=True
-        )
-    ]
+    names = map(_class_name, starts, [*(start - 1 for start in starts[1:]), math.inf])
+    classes = zip(names, observed, chances, strict=True)
+    found = [_miss(name, count, fit.n, chance) for name, count, chance in classes]
     # Ranges take the place of exact counts, so they leave no fair share of round numbers.
     large = sample.sizes > _HEAPED_ABOVE
     if sample.counts[large].sum() >= 25 and not sample.is_range.any():

@@ -135,27 +135,23 @@ class Fit(Result):
         @cache
         def excess(x: float) -> float:
             # Nearly linear in x, so the search takes few steps.
-            return (
-                math.sqrt(2 * max(self.log_likelihood - self._maximise({index: x})[0], 0))
-                - critical
-            )
+            drop = self.log_likelihood - self._maximise({index: x})[0]
+            return math.sqrt(2 * max(drop, 0)) - critical
 
         inner, step = centre, (2 * side - 1) * 4 / math.sqrt(self.n)
         while inner != parameter.bounds[side]:
             outer = float(np.clip(inner + step, *parameter.bounds))
             if excess(outer) > 0:
-                return float(
-                    parameter.value(scipy.optimize.brentq(excess, inner, outer, xtol=1e-5))
-                )
+                end = scipy.optimize.brentq(excess, inner, outer, xtol=1e-5)
+                return float(parameter.value(end))
             inner, step = outer, 3 * step
         return parameter.limits[side]
 
     def _ratio_of_moments(self, k: int, smallest: int = 1) -> float:
         nodes, weights = summation(smallest, self._family.reach)
         logs = self._family.log_weight(nodes, *self._point)
-        return math.exp(
-            log_total(logs, weights * nodes**k) - log_total(logs, weights * nodes ** (k - 1))
-        )
+        upper, lower = (log_total(logs, weights * nodes**power) for power in (k, k - 1))
+        return math.exp(upper - lower)
 
     def _survival(self, sizes: Floats, point: Point | None = None) -> Floats:
         return survival(self._family, point or self._point, self.smallest, sizes)
@@ -166,18 +162,15 @@ class Fit(Result):
         lines = [f"Fit of {self.law!r} to {groups}: log-likelihood {self.log_likelihood:.2f}"]
         for name, value in self.parameters.items():
             low, high = self.intervals[name]
-            lines.append(
-                f"  {name} = {value:.4g} "
-                f"({100 * self._confidence:g}% interval {low:.4g} to {high:.4g})"
-            )
+            interval = f"{100 * self._confidence:g}% interval {low:.4g} to {high:.4g}"
+            lines.append(f"  {name} = {value:.4g} ({interval})")
         for k, name in [(1, "mean group size"), (2, "crowding, the size of an animal's group,")]:
             line = f"  {name} {self._ratio_of_moments(k):.3g}"
             if self.smallest > 1:
                 seen = self._ratio_of_moments(k, self.smallest)
                 line += f", or {seen:.3g} from size {self.smallest} on"
-            lines.append(
-                line + ("" if ranges else f" (observed {self._sample.ratio_of_moments(k):.3g})")
-            )
+            observed = "" if ranges else f" (observed {self._sample.ratio_of_moments(k):.3g})"
+            lines.append(line + observed)
         if self.balance is not None:
             lines.append(f"  q/p = {self.balance:.3g} / (animals per unit of area)")
         return "\n".join(lines)

@@ -64,12 +64,9 @@ class Summary(Result):
         ratios = self._draws[..., :number] / others
         rng = np.random.default_rng([self._seed, other._seed])
         p_values = _permutation_test(self._sample, other._sample, number, rng)
-        return Contrast(
-            {name: getattr(self, name) / getattr(other, name) for name in MEASURES},
-            _intervals(ratios, self.confidence),
-            dict(zip(MEASURES, p_values, strict=True)),
-            self.confidence,
-        )
+        measured = {name: getattr(self, name) / getattr(other, name) for name in MEASURES}
+        named = dict(zip(MEASURES, p_values, strict=True))
+        return Contrast(measured, _intervals(ratios, self.confidence), named, self.confidence)
 
     def _columns(self) -> list[dict[str, Any]]:
         row: dict[str, Any] = {"n": self.n}
@@ -163,9 +160,8 @@ def summarise(
     if not surveys:
         raise ValueError("sizes must hold at least one survey, but is empty")
     summaries = Summaries()
-    for (label, each), rng in zip(
-        surveys.items(), spawn_generators(seed, len(surveys)), strict=True
-    ):
+    rngs = spawn_generators(seed, len(surveys))
+    for (label, each), rng in zip(surveys.items(), rngs, strict=True):
         sample = Sample.of(each).refuse_ranges("summarise")
         n, draws = int(sample.counts.sum()), _draws(sample, resamples, rng)
         mean, median, crowding = _measures(sample.sizes, sample.counts).tolist()

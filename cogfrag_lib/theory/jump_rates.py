@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.validate import Floats
 from ..models import Model, checked_model, mean_noise
 from .quadrature import quadrature
-from .size_law import SizeLaw, elementwise, whole_range
+from .size_law import SizeLaw, elementwise, upper_limit, whole_range
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,22 @@ class JumpKernel:
         """The integral of (y − x)^k K(x → y) over y: the drift for k = 1, the diffusion for 2."""
         k = validate.count("k", k, least=0)
         return self._merging_moment(x, k) + self._splitting_moment(x, k)
+
+    def _rate_beyond(self, x: Floats, low: Floats, high: Floats) -> Floats:
+        """The rate of jumps from x to below `low` or above `high`, from tables of its integrals."""
+        sizes = x.max() * np.geomspace(1e-9, 1, 240)[:, None]
+        logs = np.linspace(-40, 0, 2001)
+        gained, kept = upper_limit(self.law) * np.exp(logs), scipy.special.expit(logs + 20)
+        merging = self._merging(sizes, gained, gained * self._partners(gained))[:, ::-1]
+        splitting = self._splitting(sizes * kept, sizes * kept[::-1]) * sizes * kept * kept[::-1]
+        with np.errstate(divide="ignore"):
+            ends = -40 - np.log((high - x) / gained[-1]), np.log(low / (x - low)) - 20
+        total = np.zeros(low.shape)
+        for density, end in zip((merging, splitting), ends, strict=True):
+            table = scipy.integrate.cumulative_trapezoid(density, logs, initial=0)
+            spline = scipy.interpolate.RectBivariateSpline(np.log(sizes), logs, table)
+            total += spline.ev(np.log(x), end.clip(-40, 0))
+        return total
 
     def _partners(self, sizes: Floats) -> Floats:
         return self.model.mass / self.law.mass * self.law.size_density(sizes)

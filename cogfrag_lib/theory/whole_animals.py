@@ -33,9 +33,8 @@ class DiscreteLaw(Result, HoldsFunctions):
     ) -> None:
         self._cut, self._im_w, self._height = cut, im_w, height
         # Im W may turn sharply at a large v, which only the moments and the smallest sizes feel.
-        self._whole_cut = self._weighted(
-            *gauss_panels(np.union1d(np.arange(0, _REACH, 0.5), breaks))
-        )
+        panels = gauss_panels(np.union1d(np.arange(0, _REACH, 0.5), breaks))
+        self._whole_cut = self._weighted(*panels)
         self.mass = self.moment(1)
 
     def size_density(self, i: ArrayLike) -> Floats:
@@ -87,9 +86,8 @@ class DiscreteLaw(Result, HoldsFunctions):
         return logs
 
     def __repr__(self) -> str:
-        return (
-            f"DiscreteLaw(mass={self.mass:.6g}, mean group size {self.mass / self.moment(0):.4g})"
-        )
+        mean = self.mass / self.moment(0)
+        return f"DiscreteLaw(mass={self.mass:.6g}, mean group size {mean:.4g})"
 
 
 def discrete_equilibrium(model: Model, offset: int = -1) -> DiscreteLaw:
@@ -135,10 +133,8 @@ def own_rates(log_odds: float, height: float = 1.0) -> DiscreteLaw:
     Here v (1 + v)(2W + 1) W' = W − W² − f₁ v², with f₁ = m₀ (1 − m₀) and W(−1) = m₀. We follow
     W to v = 0, where its slope is −N, then to the branch point W = −1/2, then along the cut.
     """
-    f1, log_mass = (
-        scipy.special.expit(log_odds) * scipy.special.expit(-log_odds),
-        _log_mass(log_odds),
-    )
+    f1 = scipy.special.expit(log_odds) * scipy.special.expit(-log_odds)
+    log_mass = _log_mass(log_odds)
 
     def towards_cut(log_depth: float, log_ratio: Floats) -> list[float]:
         w, ratio = -math.exp(log_depth), math.exp(log_ratio[0])  # ratio = −v/W

@@ -114,3 +114,18 @@ def test_a_well_that_leaks_is_no_law():
 def test_noise_that_vanishes_inside_is_refused(noise):
     with pytest.raises(ValueError, match="noise must not vanish"):
         cf.stationary_law(cf.SDE(lambda x: 1 - x, noise))
+
+
+def test_drift_diffusion_of_a_model_without_a_formula_in_the_library():
+    """Aizenman–Bak with q = 2, p = 3 and N = 1.5, so that f = 1.5 exp(−x)."""
+    model = cf.Model(lambda s, r: 2.0, lambda s, r: 3.0, mass=1.5)
+    sde, x = cf.drift_diffusion_sde(model), np.array([0, 1e-7, 0.3, 1, 7, 300, 1e7])
+    exact = cf.SDE(lambda x: 3 - x**2 / 2, lambda x: np.sqrt(6 + x**3 / 4))
+    assert sde.drift(x) == pytest.approx(exact.drift(x), rel=1e-3)
+    assert sde.noise(x) == pytest.approx(exact.noise(x), rel=1e-3)
+    assert cf.stationary_law(sde).cdf(X) == pytest.approx(cf.stationary_law(exact).cdf(X), 1e-3)
+
+
+def test_drift_diffusion_needs_an_equilibrium():
+    with pytest.raises(ValueError, match="needs an equilibrium"):
+        cf.drift_diffusion_sde(cf.niwa(p=0))

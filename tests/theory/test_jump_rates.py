@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -30,3 +32,16 @@ def test_a_tiny_fragment_keeps_its_digits():
     assert kernel.fragmentation(10, [1e-14, 1e-200]) == pytest.approx(
         [2e-16, 2e-202], rel=1e-12, abs=0
     )
+
+
+@pytest.mark.parametrize("coefficients", [[-6, 1], [72, -24, 1], [-1590, 765, -60, 1]])
+def test_the_polynomial_eigenfunctions_of_niwas_generator(coefficients):
+    kernel = cf.JumpKernel(cf.niwa(), cf.equilibrium(cf.niwa()))
+    P, k = np.polynomial.Polynomial(coefficients), len(coefficients) - 1
+    terms = [P.deriv(j)(2) / math.factorial(j) * kernel.moment(2, j) for j in range(1, k + 1)]
+    assert sum(terms) == pytest.approx(-k / (k + 2) * P(2), abs=1e-6)
+
+
+def test_own_rates_give_no_merger_downwards_and_no_warning():
+    model = cf.Model(lambda s, r: 2.0, lambda s, r: 2.0)
+    assert cf.JumpKernel(model, cf.equilibrium(cf.aizenman_bak())).coagulation(2, 1) == 0

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..._support import validate
@@ -40,7 +41,7 @@ class BinnedChain:
     Examples
     --------
     >>> chain = cf.BinnedChain(cf.niwa(), cf.Binned(h=0.05, dt=0.01, L=30))
-    >>> print(f"{chain.sizes @ chain.equilibrium():.3f}")
+    >>> print(f"{chain.mean():.3f}")
     5.813
     """
 
@@ -58,8 +59,8 @@ class BinnedChain:
         validate.fits_in_memory(120 * bins**2, f"the chain on {bins:,} bins", "raise h or lower L")
         self.sizes = (np.arange(bins) + 0.5) * h
         tables, _, self._background = BinnedModel(model, method, background).tabulate(bins)
-        self._gaps = np.maximum(np.arange(bins) - np.arange(bins)[:, None], 0)  # m of each merger
-        self._merging = np.take_along_axis(tables.merge, self._gaps, axis=1)
+        gaps = np.maximum(np.arange(bins) - np.arange(bins)[:, None], 0)  # m of each merger
+        self._merging = np.take_along_axis(tables.merge, gaps, axis=1)
         self._splitting = np.diff(tables.split, prepend=0)
 
     def jumps(self, shares: ArrayLike | None = None) -> Floats:
@@ -67,11 +68,14 @@ class BinnedChain:
 
         `shares` is the population's share in each bin. Leave it out if there is a background.
         """
-        merging = self._merging * self._partners(shares)[self._gaps]
-        arrivals = self._method.dt * (merging + self._splitting)
+        padded = np.append(0 * self.sizes[1:], self._partners(shares)[:-1])
+        arrivals = self._merging * sliding_window_view(padded, self.sizes.size)[::-1]
+        arrivals += self._splitting
+        arrivals *= self._method.dt
         if self._model.sigma and arrivals.any():
             return _averaged_over_noise(arrivals, self._model.sigma)
-        return arrivals * scipy.special.exprel(-arrivals.sum(axis=1, keepdims=True))
+        arrivals *= scipy.special.exprel(-arrivals.sum(axis=1, keepdims=True))
+        return arrivals
 
     def transitions(self, shares: ArrayLike | None = None) -> Floats:
         """The transition matrix of one step: `jumps`, plus those who stay on the diagonal."""
@@ -81,10 +85,10 @@ class BinnedChain:
     def equilibrium(self) -> Floats:
         """The share of the individuals in each bin that a step leaves as it is."""
         if self._background is not None:
-            return _stationary(self.jumps())
+            return stationary_shares(self.jumps())
         shares, tried, residuals = np.full(self.sizes.size, 1 / self.sizes.size), [], []
         for _ in range(_MOST_ITERATIONS):
-            tried.append(_stationary(self.jumps(shares)))
+            tried.append(stationary_shares(self.jumps(shares)))
             residuals.append(tried[-1] - shares)
             if abs(residuals[-1]).sum() < 1e-8:
                 return tried[-1]
@@ -93,6 +97,10 @@ class BinnedChain:
             shares = np.maximum(tried[-1] - weights[0] @ np.diff(tried[-6:], axis=0), tried[-1] / 9)
             shares /= shares.sum()
         raise ConvergenceError(f"{self._method} does not settle for {self._model}; lower dt")
+
+    def mean(self) -> float:
+        """E[X] in the `equilibrium`."""
+        return float(self.sizes @ self.equilibrium())
 
     def _partners(self, shares: ArrayLike | None) -> Floats:
         if (shares is None) == (self._background is None):
@@ -105,7 +113,7 @@ class BinnedChain:
         return partners_from(found, self._model.mass, self._method.h)
 
 
-def _stationary(jumps: Floats) -> Floats:
+def stationary_shares(jumps: Floats) -> Floats:
     """By way of the flows out of the bins, which keep their digits however short the step."""
     jumps = jumps - np.diag(jumps.diagonal())
     leaving = jumps.sum(axis=1)

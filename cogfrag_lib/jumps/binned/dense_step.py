@@ -30,12 +30,8 @@ def new_scratch(tables: Tables) -> Scratch:
     bins, moves = tables.merge.shape
     pairs = min(moves * (moves + 1) // 2, (tables.limit + 1) ** 2 // 4)
     indices = (np.empty(moves, np.uint32), np.empty(moves, np.int64))
-    return Scratch(
-        *indices,
-        np.empty(pairs + 2 * LANES),
-        np.empty(4 * bins + 2 * LANES),
-        np.empty(moves + bins),
-    )
+    merging, splitting = np.empty(pairs + 2 * LANES), np.empty(4 * bins + 2 * LANES)
+    return Scratch(*indices, merging, splitting, np.empty(moves + bins))
 
 
 @subroutine

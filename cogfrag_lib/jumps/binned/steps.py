@@ -155,9 +155,8 @@ def _finish_without_bounds(
             # Given a jump, this level is uniform below the rate.
             level = uniform(lanes, back % LANES) / chance * rate
             if level < rate:
-                moves.slots[moved] = (
-                    signed(population.start[source] + population.counts[source]) - back
-                )
+                end = signed(population.start[source] + population.counts[source])
+                moves.slots[moved] = end - back
                 row, offset = (tables.split[source], 0) if level < splitting else (sums, source)
                 moves.targets[moved] = offset + count_below(row, row.size - 1, level)
                 moved += 1

@@ -66,11 +66,8 @@ def new_proposals(bins: int) -> Proposals:
 @subroutine
 def update_bounds(tables: Tables, population: Population, bounds: RateBounds, moved: int) -> None:
     """After only a few moves the bounds get some slack, so that they serve for many steps."""
-    (cumulative, _, weights, sums), counts, partners = (
-        bounds,
-        population.counts,
-        population.partners,
-    )
+    cumulative, _, weights, sums = bounds
+    counts, partners = population.counts, population.partners
     # m h is a bin edge, so ρ̂ there is the mean of the two bins that meet.
     factor, above, inner = population.mass_each / (2 * population.h), counts[1:], partners[1:]
     for m in range(0 if population.fixed else above.size):

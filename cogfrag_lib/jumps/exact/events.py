@@ -65,10 +65,8 @@ def run_events(
     `slack` is the share of the proposals that one class may spend on empty slots. The point is
     that of a rate which was invalid or above its bound.
     """
-    (t, t_end, slack, proposals), (grading, classes, slots, weights, table, drawn) = (
-        clock,
-        population,
-    )
+    t, t_end, slack, proposals = clock
+    grading, classes, slots, weights, table, drawn = population
     density, interacting = rates.density, rates.density.size == 0
     status, x, point, total, mean_wait = PAUSED, 0.0, 0.0, 0.0, 0.0
     made, logged, misses_left, rows, left = 0, np.uint32(0), 0, 0, 0
@@ -132,10 +130,8 @@ def run_events(
         y = y if accepted else x
         who, key = slot.who, class_of(grading, y)
         log[0][logged], log[1][logged], log[2][logged], slot.x = t, who, y, y
-        logged, new = (
-            np.uint32(logged + accepted),
-            classes[np.uint32(key * (0 <= key < classes.size))],
-        )
+        logged = np.uint32(logged + accepted)
+        new = classes[np.uint32(key * (0 <= key < classes.size))]
         if not 0 <= key < classes.size or new.start + new.count == new.end:
             status = NO_ROOM
             break

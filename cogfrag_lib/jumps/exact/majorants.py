@@ -156,9 +156,8 @@ class Majorants:
         """A rate at size x, with partner or share `other`, was invalid or above its bound."""
         for code in self.natives.values():
             code.reraise()
-        name, s, r = (
-            ("coagulation", x, other) if merging else ("fragmentation", other * x, x - other * x)
-        )
+        name = "coagulation" if merging else "fragmentation"
+        s, r = (x, other) if merging else (other * x, x - other * x)
         value = checked_rate(name, getattr(self.model, name), np.array(s), np.array(r))
         self.violations += ((name, x, other),)
         if len(self.violations) > 25:

@@ -34,9 +34,8 @@ class RunawayWatch:
         """Sizes that run away pass each order of magnitude sooner than the one before."""
         self.extremes.append((t, largest / self.largest[0], self.smallest[0] / smallest))
         times, *ratios = np.transpose(self.extremes)
-        for ratio, error, size in zip(
-            ratios, (self._gelation, self._shattering), (largest, smallest), strict=True
-        ):
+        errors = self._gelation, self._shattering
+        for ratio, error, size in zip(ratios, errors, (largest, smallest), strict=True):
             if ratio[-1] > _FAR:
                 orders = np.maximum.accumulate(np.log(ratio))
                 half, most, whole = np.interp(orders[-1] * np.array([0.5, 0.75, 1]), orders, times)

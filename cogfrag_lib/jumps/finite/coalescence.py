@@ -84,9 +84,8 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                     keys = classes.keys(sizes)
                     count = np.bincount(keys, minlength=classes.number)
                     members = np.empty((classes.number, 2 * count.max() + 64))
-                    members[np.arange(members.shape[1]) < count[:, None]] = sizes[
-                        np.argsort(keys, kind="stable")
-                    ]
+                    in_order = sizes[np.argsort(keys, kind="stable")]
+                    members[np.arange(members.shape[1]) < count[:, None]] = in_order
                 proposals = 500 if majorants.interpreted else 100_000
                 stop, population = times[len(saved)], (members, count, classes, tops, volume)
                 status, t, drawn, made, x, y = uninterrupted(
@@ -95,9 +94,8 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                 if status in (BAD_MERGE, BAD_SPLIT):
                     majorants.learn_from(status == BAD_MERGE, x, y)
                 unsorted = [size for size in (x, y) if size > 0]
-                sizes = np.concatenate(
-                    [*(row[:n] for row, n in zip(members, count, strict=True)), unsorted]
-                )
+                filled = [row[:n] for row, n in zip(members, count, strict=True)]
+                sizes = np.concatenate([*filled, unsorted])
                 if t > stop:
                     saved.append(sizes)
                 watch.check_pace(t, made, sizes.view)

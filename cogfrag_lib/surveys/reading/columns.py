@@ -113,11 +113,8 @@ class Columns:
         marks = {text[-4] for text in doubtful}
         elsewhere = decimal_mark_in({text for cells in self.layout.top for text in cells})
         habit = elsewhere or {",": ".", ";": ","}.get(self.layout.sheet.delimiter or "")
-        if (
-            len(marks) == 1
-            and len(texts) > 1
-            and all(re.fullmatch(r"\d+[.,]000", t) for t in texts)
-        ):
+        whole_thousands = all(re.fullmatch(r"\d+[.,]000", t) for t in texts)
+        if len(marks) == 1 and len(texts) > 1 and whole_thousands:
             decimal = doubtful[0][-4]  # three decimals, and no herds of whole thousands
         else:
             decimal = habit or "."

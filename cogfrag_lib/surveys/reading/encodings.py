@@ -30,9 +30,8 @@ def find_encoding(file: IO[bytes], wanted: list[str]) -> tuple[str, bool]:
         try:
             block.decode()
         except UnicodeDecodeError as error:
-            if len(re.findall("[^\0-\x7f\ufffd]", text := block.decode(errors="replace"))) > (
-                3 * text.count("\ufffd")
-            ):
+            text = block.decode(errors="replace")
+            if len(re.findall("[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
                 row = lines + block.count(b"\n", 0, error.start)
                 raise ValueError(
                     f"source is UTF-8 but for a broken character in row {row}; correct it"

@@ -70,11 +70,10 @@ def open_sheets(
                 f"source is not a readable xlsx, ods or packed file ({error}); save it again"
             ) from error
         file.seek(0)
-        yield (
-            workbook_sheets(file)
-            if is_workbook
-            else [text_sheet(file, name, wanted, **text_options)]
-        )
+        if is_workbook:
+            yield workbook_sheets(file)
+        else:
+            yield [text_sheet(file, name, wanted, **text_options)]
 
 
 def _copy(stream: Any, stack: contextlib.ExitStack) -> IO[bytes]:

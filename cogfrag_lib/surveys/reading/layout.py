@@ -166,13 +166,8 @@ def _with_one_header_row(rows: list[Row]) -> list[Row]:
         cells + [""] * len(rows[data][1]) for _, cells in rows[data - 2 : data + 1]
     )
     for j in range(len(rows[data][1]) - 1):
-        if (
-            upper[j]
-            and not upper[j + 1]
-            and lower[j]
-            and lower[j + 1]
-            and all(map(_holds_data, first[j : j + 2]))
-        ):
+        spans_two = upper[j] and not upper[j + 1] and lower[j] and lower[j + 1]
+        if spans_two and all(map(_holds_data, first[j : j + 2])):
             names = [name or upper[k] for k, name in enumerate(rows[data - 1][1])]
             return [*rows[: data - 2], (rows[data - 1][0], names), *rows[data:]]
     return rows

@@ -88,11 +88,8 @@ def read_groups(
     validate.one_of("summary_rows", summary_rows, (None, True, False))
     validate.one_of("multiline", multiline, (None, True, False))
     given = {"column": column, "by": by, "count": count, "event": event}
-    given = {
-        k: v
-        for k, v in given.items()
-        if v is not None and (v is not False or k in ("column", "by"))
-    }
+    unset = [k for k, v in given.items() if v is None or (v is False and k not in ("column", "by"))]
+    given = {k: v for k, v in given.items() if k not in unset}
     for name, value in given.items():
         if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
             raise TypeError(f"{name} must be the name or the position of a column, not {value!r}")
@@ -120,9 +117,8 @@ def read_groups(
         at |= {} if found is None else {"count": found}
     parsed = [table.numbers(at[name], decimal, codes) for name in ("column", "count") if name in at]
     summaries = find_summary_rows(table, parsed[-1].values, summary_rows)
-    rows, spans, repeats = _usable_rows(
-        table, parsed, summaries, doubts.shifted_rows(table, parsed[0].values), odd
-    )
+    shifted = doubts.shifted_rows(table, parsed[0].values)
+    rows, spans, repeats = _usable_rows(table, parsed, summaries, shifted, odd)
     if codes is None:
         for each in parsed:
             doubts.warn_of_missing_codes(each.values[rows])
@@ -161,9 +157,8 @@ def _usable_rows(
         is_range = ~np.isnan((ranges := parsed[0].spans())[:, 0])
         spans[is_range] = ranges[is_range]
     repeats = rounded[1] if len(parsed) > 1 else np.ones(len(spans))
-    is_odd = table.is_data & (
-        summaries | shifted | np.any([each.is_odd for each in parsed], axis=0)
-    )
+    unreadable = np.any([each.is_odd for each in parsed], axis=0)
+    is_odd = table.is_data & (summaries | shifted | unreadable)
     has_value = ~np.isnan(spans[:, 0] + repeats)
     mended = is_odd & has_value & ~summaries & ~shifted & (odd in ("round", "interval"))
     kept = table.is_data & (~is_odd | mended)

@@ -86,9 +86,8 @@ def text_sheet(
 def _has_row_names(head: list[Row], text: str, delimiter: str) -> bool:
     """R's `write.table` starts each row with its name, in quotes, and gives those no heading."""
     names = [cells[0] for _, cells in head[1:]]
-    if {len(cells) - len(head[0][1]) for _, cells in head[1:]} != {1} or len(set(names)) < len(
-        names
-    ):
+    surplus = {len(cells) - len(head[0][1]) for _, cells in head[1:]}
+    if surplus != {1} or len(set(names)) < len(names):
         return False
     quoted = all(line.startswith('"') for line in text.split("\n", 2)[:2])
     if not quoted and not all(map(str.isdigit, names)):

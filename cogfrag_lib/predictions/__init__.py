@@ -1,0 +1,1 @@
+"""What a simulation should find, computed with no random numbers."""
