@@ -34,7 +34,7 @@ lab: .venv/installed
 	.venv/bin/jupyter lab lab/index.ipynb $(if $(filter 0,$(shell id -u)),--allow-root)
 
 refresh paper vary: .venv/installed
-	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS) $(if $(PARAMETERS),--parameters "$(PARAMETERS)")
+	.venv/bin/python tools/notebooks.py $@ $(NOTEBOOKS) $(if $(PARAMETERS),--parameters "$(PARAMETERS)") $(if $(MODEL),--model "$(MODEL)")
 
 package-test: .venv/installed
 	.venv/bin/python tools/check_package.py

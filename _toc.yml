@@ -15,6 +15,7 @@ parts:
     chapters:
       - file: chapters/beyond/settings
       - file: chapters/beyond/random-rates
+      - file: chapters/beyond/sde-numerics
       - file: chapters/beyond/diffusion
       - file: chapters/beyond/escape
       - file: chapters/beyond/landscape

@@ -2,8 +2,8 @@
 
 refresh  executes them, stores their outputs and lists the slowest cells
 paper    does the same at the paper's full settings, into _build/paper
-vary     executes them with other parameters, each figure apart from the rest, into _build/varied
-publish  writes BOOK_REPOSITORY into the cell that installs the library on Colab
+vary     executes them with another model and parameters, each figure apart, into _build/varied
+publish  adds a cell that installs the library from BOOK_REPOSITORY on Colab
 """
 
 import argparse
@@ -15,12 +15,27 @@ from typing import Any
 import nbformat
 from book_settings import repository
 from nbclient import NotebookClient
-from rerun import OTHER_PARAMETERS, varied
+from nbformat.v4 import new_code_cell
+from plain_markdown import COLAB_CELL
+from rerun import (
+    OTHER_MODEL,
+    OTHER_PARAMETERS,
+    at_the_papers_settings,
+    has_parameters,
+    name_of,
+    varied,
+)
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(
     path for path in ROOT.glob("chapters/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts
 )
+INSTALL_ON_COLAB = """\
+# On Colab this cell installs the library. Anywhere else it does nothing.
+import sys
+
+if "google.colab" in sys.modules:
+    %pip install --quiet "cogfrag-lib[notebooks] @ git+{}\""""
 
 
 def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, str, bool]]:
@@ -31,7 +46,7 @@ def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, 
         started[cell_index] = time.perf_counter()
 
     def finish(cell: Any, cell_index: int, execute_reply: Any) -> None:
-        figure = cell.metadata.get("mystnb", {}).get("figure", {}).get("name")
+        figure = name_of(cell)
         name = f"{path.stem}: {figure or f'cell {cell_index}'}"
         draws = bool(figure) or "book.slider" in cell.source
         timings.append((time.perf_counter() - started[cell_index], name, draws))
@@ -45,10 +60,14 @@ def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, 
     return timings
 
 
-def run(action: str, path: Path, parameters: str) -> list[tuple[float, str, bool]]:
+def run(action: str, path: Path, parameters: str, model: str) -> list[tuple[float, str, bool]]:
     notebook = nbformat.read(path, 4)
     if action == "vary":
-        notebook = varied(notebook, parameters)
+        if not has_parameters(notebook):
+            return []
+        notebook = varied(notebook, parameters, model)
+    elif action == "paper":
+        notebook = at_the_papers_settings(notebook)
     timings = execute(
         notebook,
         path,
@@ -68,8 +87,11 @@ def publish(path: Path) -> None:
     if not repository():
         raise SystemExit("publish needs BOOK_REPOSITORY")
     notebook = nbformat.read(path, 4)
-    for cell in notebook.cells:
-        cell.source = cell.source.replace('REPOSITORY = ""', f'REPOSITORY = "{repository()}"')
+    cells = [cell for cell in notebook.cells if cell.id != COLAB_CELL]
+    first = next(i for i, cell in enumerate(cells) if cell.cell_type == "code")
+    source, hidden = INSTALL_ON_COLAB.format(repository()), {"tags": ["remove-cell"]}
+    cells.insert(first, new_code_cell(source, id=COLAB_CELL, metadata=hidden))
+    notebook.cells = cells
     nbformat.write(notebook, path)
 
 
@@ -80,12 +102,13 @@ def main() -> None:
     parser.add_argument("action", choices=["refresh", "paper", "vary", "publish"])
     parser.add_argument("notebooks", nargs="*", type=Path, help="all of them by default")
     parser.add_argument("--parameters", default=OTHER_PARAMETERS, help='for vary: "p=1 N=3"')
+    parser.add_argument("--model", default=OTHER_MODEL, help='for vary: "cf.niwa(p, q, N)"')
     arguments, timings = parser.parse_args(), []
     for path in arguments.notebooks or NOTEBOOKS:
         if arguments.action == "publish":
             publish(path)
         else:
-            timings += run(arguments.action, path, arguments.parameters)
+            timings += run(arguments.action, path, arguments.parameters, arguments.model)
     if timings:
         quick = [seconds < 2 for seconds, _, draws in timings if draws]
         print(f"{sum(quick)} of {len(quick)} figure cells took under 2 s")

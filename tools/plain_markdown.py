@@ -24,6 +24,7 @@ TARGET = re.compile(r"^\(([\w-]+)\)=\n", re.M)
 EQUATION_LABEL = re.compile(r"\$\$ \(([\w-]+)\)$", re.M)
 PAGE_LINK = re.compile(r"(\]\([\w./-]+)\.md\)")
 STATEMENTS = ("prf:theorem", "prf:proposition", "prf:definition", "prf:lemma", "prf:algorithm")
+COLAB_CELL = "install-on-colab"
 GLUED = "application/papermill.record/"
 
 
@@ -77,8 +78,9 @@ class PlainBook:
         if cell.cell_type == "markdown":
             cell.source = self.markdown(page, cell.source)
             return [cell]
-        cell.outputs = [output for output in cell.outputs if not is_glue(output)]
         tags = set(cell.metadata.get("tags", []))
+        if "remove-cell" in tags and cell.id != COLAB_CELL:  # it only serves the build
+            return []
         if tags & {"hide-input", "hide-cell", "remove-cell"}:
             solution = "hide-cell" in tags and "checks" not in tags
             cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": solution}

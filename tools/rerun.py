@@ -1,12 +1,15 @@
-"""A notebook as a reader might rerun it: with other parameters, and each figure on its own."""
+"""A notebook as a reader might rerun it: with other rates, and each figure on its own."""
 
 import ast
+import re
 from typing import Any
 
 from nbformat.v4 import new_code_cell
 
 # No two are equal, and neither unit is near 1, so a number left over from the paper's shows.
 OTHER_PARAMETERS = "p=0.7 q=3.1 N=1.3 seed=2026 x_bar=2.5 gamma=0.7 r=1.4 k=5 sigma=0.6"
+# It has no closed form, and its groups break near the middle.
+OTHER_MODEL = "cf.Model(lambda s, r: q * (s**0.5 + r**0.5), lambda s, r: p * s * r / (s + r)**2, N)"
 
 REMEMBER = "_after_setup = dict(globals())"
 FORGET = """\
@@ -19,6 +22,11 @@ for _name in [name for name in globals() if not name.startswith("_")]:
 
 def tags(cell: Any) -> set[str]:
     return set(cell.metadata.get("tags", []))
+
+
+def name_of(cell: Any) -> str | None:
+    """The label of the cell's figure."""
+    return cell.metadata.get("mystnb", {}).get("figure", {}).get("name")
 
 
 def split(notebook: Any) -> tuple[list[Any], list[list[Any]]]:
@@ -48,12 +56,30 @@ def parsed(parameters: str) -> dict[str, Any]:
     return {name: ast.literal_eval(value) for name, _, value in pairs}
 
 
-def varied(notebook: Any, parameters: str) -> Any:
-    """Override the page's parameters as papermill does, and run the figures from last to first.
+def has_parameters(notebook: Any) -> bool:
+    return any("parameters" in tags(cell) for cell in notebook.cells)
 
-    Between them, the kernel forgets every name that the set-up did not define.
+
+def at_the_papers_settings(notebook: Any) -> Any:
+    """A cell that runs shorter than the paper has the edits that undo this in its metadata."""
+    for cell in notebook.cells:
+        for short, full in cell.metadata.get("paper_settings", {}).items():
+            if short not in cell.source:
+                raise ValueError(f"paper_settings replaces {short!r}, which its cell lacks")
+            cell.source = cell.source.replace(short, full)
+    return notebook
+
+
+def varied(notebook: Any, parameters: str, model: str = OTHER_MODEL) -> Any:
+    """Override the page's parameters as papermill does, and replace the set-up's `model = …`.
+
+    The figures run from last to first, and between them the kernel forgets every name that the
+    set-up did not define.
     """
     setup, parts = split(notebook)
+    for cell in setup:
+        if "setup" in tags(cell):
+            cell.source = re.sub(r"(?m)^model = .*", lambda _: f"model = {model}", cell.source)
     (place,) = (i + 1 for i, cell in enumerate(setup) if "parameters" in tags(cell))
     own = {getattr(node, "id", None) for node in ast.walk(ast.parse(setup[place - 1].source))}
     lines = [f"{name} = {value!r}" for name, value in parsed(parameters).items() if name in own]

@@ -71,12 +71,12 @@ def test_the_launch_branch_holds_plain_copies_that_install_the_library_on_colab(
     for original in ROOT.glob("chapters/**/*.ipynb"):
         copy = nbformat.read(tmp_path / original.relative_to(ROOT), 4)
         assert myst_in(copy) == []
-        assert f'REPOSITORY = "{address}"' in sources(copy, "code")[0]
+        assert f'"cogfrag-lib[notebooks] @ git+{address}"' in sources(copy, "code")[0]
 
 
-def test_copies_run_the_books_code(folder, copies):
+def test_copies_run_the_books_code_but_for_what_serves_the_build(folder, copies):
     for original in ROOT.glob("chapters/**/*.ipynb"):
-        code = sources(nbformat.read(original, 4), "code")
+        code = [each for each in sources(nbformat.read(original, 4), "code") if "quote" not in each]
         copy = copies[folder / original.relative_to(ROOT / "chapters")]
         assert sources(copy, "code") == code
 
@@ -133,13 +133,15 @@ def test_markup_that_cannot_be_resolved_is_refused(text, tool, tmp_path):
 
 
 @pytest.fixture
-def lab(folder):
+def lab(folder, tmp_path):
+    """A server with a workspace of its own, or JupyterLab reopens the last test's notebook."""
     command = [sys.executable, "-m", "jupyterlab", folder, "--allow-root", "--no-browser"]
     offline = [
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
     ]
     as_a_reader = {name: value for name, value in os.environ.items() if name != "COGFRAG_CHECKS"}
+    as_a_reader["JUPYTERLAB_WORKSPACES_DIR"] = str(tmp_path)
     with subprocess.Popen([*command, "--ip=127.0.0.1", *offline], env=as_a_reader) as server:
         try:
             record = Path(jupyter_runtime_dir(), f"jpserver-{server.pid}.json")
@@ -177,28 +179,36 @@ def test_in_jupyterlab_a_reader_changes_p_and_runs_all_cells(browser, folder, la
 
     with browser.new_page() as page:
         page.goto(lab.format(path.name, f"#cell-id={parameters.id}"))
-        expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=120_000)
+        status, tabs = page.locator("#jp-main-statusbar"), page.locator("#jp-main-dock-panel")
+        expect(status).to_contain_text("Idle", timeout=120_000)
+        expect(tabs.locator(".lm-TabBar-tabLabel", has_text=".ipynb")).to_have_text([path.name])
+
         page.locator(".cm-line:visible", has_text="p, q, N = 2, 2, 1").click()
         for key in ["Home", *["ArrowRight"] * len("p, q, N = "), "Delete", "1"]:
             page.keyboard.press(key)
+        expect(page.locator(".cm-line:visible", has_text="p, q, N = 1, 2, 1")).to_have_count(1)
+
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu-item[data-command='runmenu:run-all']").click()
-        deadline = time.monotonic() + 900
+        expect(status).to_contain_text("Busy")
+        idle_before = False
         while not code[-1].outputs and '"traceback"' not in json.dumps(code):
-            assert time.monotonic() < deadline
+            assert not idle_before, "the kernel rests, and the last cell has no output"
+            idle = "Idle" in status.inner_text()
             page.keyboard.press("ControlOrMeta+s")
             page.wait_for_timeout(2000)
             saved = page.request.get(lab.replace("lab/tree", "api/contents").format(path.name, ""))
-            cells = nbformat.from_dict(saved.json()["content"]).cells
+            before, cells = code, nbformat.from_dict(saved.json()["content"]).cells
             code = [cell for cell in cells if cell.cell_type == "code"]
+            idle_before = idle and "Idle" in status.inner_text() and code == before
     path.unlink()
 
     outputs = [output for cell in code for output in cell.outputs]
     text = "".join(output.get("text", "") for output in outputs)
     assert [output.evalue for output in outputs if output.output_type == "error"] == []
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 6
+    drawn = sum("image/png" in output.get("data", {}) for output in outputs)
+    assert drawn == sum("figure" in cell.metadata.get("mystnb", {}) for cell in code)
     # For p = 1 memory decays at the rate 1/6, and an animal waits for 2/3.
-    assert re.search(r"in equilibrium, Exact +\S+ +0\.1667 .* pass", text)
+    assert re.search(r"2\. rate +\S+ +0\.1667 .* pass", text)
     assert re.search(r"holding at \S+ +\S+ +0\.66(7|67) .* pass", text)
-    assert "Skipped" in text and "DistortionWarning: dt = 0.2 " in text
-    assert "FAIL" not in text and "cannot be computed" not in text
+    assert not re.search("FAIL|cannot be computed|Warning", text)

@@ -1,8 +1,10 @@
 """What nbval does not check about the notebooks."""
 
+import ast
 import json
 import re
 import statistics
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -72,6 +74,31 @@ def test_every_figure_has_a_caption_alt_text_and_a_check(path):
         elif "checks" in cell["metadata"].get("tags", []) or "book.report(" in cell["source"]:
             unchecked = None
     assert unchecked is None
+
+
+@each_notebook
+def test_no_page_tests_for_the_papers_settings(path):
+    code = "\n".join(cell["source"] for cell in code_cells(path))
+    assert re.findall("published|paper_rates|are_the_|as_printed|book.choose|environ", code) == []
+
+
+@each_notebook
+def test_all_of_the_set_up_stands_under_its_heading(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    first = next(i for i, cell in enumerate(cells) if cell["cell_type"] == "code")
+    headings = re.findall("^#+ (.*)", "".join(cells[first - 1]["source"]), re.MULTILINE)
+    assert headings[-1].startswith("Set-up")
+    assert not any(re.search("^(import|from) ", c["source"], re.M) for c in code_cells(path)[1:])
+
+
+def test_no_helper_stands_on_two_pages():
+    pages = defaultdict(set)
+    for path in NOTEBOOKS:
+        for cell in code_cells(path):
+            for node in ast.parse(cell["source"]).body:
+                if isinstance(node, ast.FunctionDef):
+                    pages[ast.unparse(node.body[bool(ast.get_docstring(node)) :])].add(path.stem)
+    assert [names for names in pages.values() if len(names) > 1] == []
 
 
 @each_notebook

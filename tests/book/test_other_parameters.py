@@ -1,4 +1,4 @@
-"""Every notebook runs with other parameters, and no figure leans on another."""
+"""Every notebook runs with another model and parameters, and no figure leans on another."""
 
 import ast
 import re
@@ -8,9 +8,20 @@ import pytest
 from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_notebook
 from notebooks import NOTEBOOKS, execute
-from rerun import OTHER_PARAMETERS, parsed, split, tags, varied
+from rerun import (
+    OTHER_MODEL,
+    OTHER_PARAMETERS,
+    at_the_papers_settings,
+    name_of,
+    parsed,
+    split,
+    tags,
+    varied,
+)
 
 OF_THE_PAPER = [path for path in NOTEBOOKS if path.parent.name != "appendix"]
+CHAPTERS = [path for path in NOTEBOOKS if path.parent.name == "chapters"]
+WITH_PARAMETERS = [path for path in NOTEBOOKS if path.stem != "replication"]
 
 
 def figures(notebook):
@@ -18,9 +29,10 @@ def figures(notebook):
     return sum("image/png" in each.get("data", {}) for each in outputs)
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", WITH_PARAMETERS, ids=lambda path: path.stem)
 def test_its_checks_pass_with_other_parameters(path):
     notebook = varied(nbformat.read(path, 4), OTHER_PARAMETERS)
+    assert any(OTHER_MODEL in cell.source for cell in notebook.cells) == (path in CHAPTERS)
     execute(notebook, path, COGFRAG_CHECKS="theory")
     assert figures(notebook) == figures(nbformat.read(path, 4))
 
@@ -28,12 +40,12 @@ def test_its_checks_pass_with_other_parameters(path):
 @pytest.mark.parametrize("path", OF_THE_PAPER, ids=lambda path: path.stem)
 def test_the_parameters_are_plain_assignments_before_the_model(path):
     setup, parts = split(nbformat.read(path, 4))
-    _, _, parameters, model, *helpers = setup
-    assert tags(parameters) == {"parameters"} and helpers and parts
-    assert "model = cf.niwa(p, q, N)" in model.source
+    _, parameters, model, *_ = setup
+    assert tags(parameters) == {"parameters"} and parts
+    assert model.source.startswith("model = cf.niwa(p, q, N)") == (path in CHAPTERS)
     values = {}
     exec(parameters.source, {"__builtins__": {}}, values)
-    assert {"p", "q", "N", "seed"} <= values.keys() <= parsed(OTHER_PARAMETERS).keys()
+    assert {"p", "seed"} <= values.keys() <= parsed(OTHER_PARAMETERS).keys()
     assert all(value != parsed(OTHER_PARAMETERS)[name] for name, value in values.items())
 
 
@@ -41,7 +53,8 @@ def test_the_parameters_are_plain_assignments_before_the_model(path):
 def test_no_cell_falls_back_on_the_papers_values(path):
     """A run that ignored p would still agree with the chain of its own model."""
     setup, parts = split(nbformat.read(path, 4))
-    for cell, *_ in parts:
+    # Two figures are drawn in Niwa's natural units, where p, q and N have no effect.
+    for cell, *_ in (part for part in parts if name_of(part[0]) not in ("fig-herds", "fig-series")):
         calls = [node for node in ast.walk(ast.parse(cell.source)) if isinstance(node, ast.Call)]
         for call in calls:
             name, text = ast.unparse(call.func), ast.unparse(call)
@@ -50,7 +63,7 @@ def test_no_cell_falls_back_on_the_papers_values(path):
                 assert not any(isinstance(each, ast.Constant) for each in call.args[:2]), text
     code = "\n".join(cell.source for cell in [*setup, *(cell for part in parts for cell in part)])
     assert re.findall(r"""(?:seed=|"seed": |default_rng\(|SeedSequence\()\d""", code) == []
-    assert re.findall(r"simplefilter|filterwarnings|catch_warnings|explained\(True", code) == []
+    assert re.findall(r"simplefilter|filterwarnings|catch_warnings", code) == []
 
 
 @pytest.mark.parametrize(
@@ -66,6 +79,13 @@ def test_a_figure_that_leans_on_another_is_caught(first, second, error, tmp_path
     notebook = new_notebook(cells=[setup, new_code_cell(first), new_code_cell(second)])
     with pytest.raises(CellExecutionError, match=error):
         execute(varied(notebook, "p=1"), tmp_path / "page.ipynb")
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_the_edits_for_the_papers_settings_fit_their_cells(path):
+    before, after = nbformat.read(path, 4), at_the_papers_settings(nbformat.read(path, 4))
+    for short, full in zip(before.cells, after.cells, strict=True):
+        assert (short.source != full.source) == ("paper_settings" in short.metadata)
 
 
 def test_a_misspelt_parameter_is_refused():

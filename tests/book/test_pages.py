@@ -50,7 +50,7 @@ def test_sliders_change_their_plots(visit):
     moved = 0
     for name in (
         "chapters/simulations.html",
-        "chapters/sdes.html",
+        "chapters/beyond/sde-numerics.html",
         "chapters/beyond/random-rates.html",
         "chapters/beyond/landscape.html",
     ):
@@ -68,7 +68,7 @@ def test_sliders_change_their_plots(visit):
 def test_checks_are_folded_behind_their_count(visit):
     with visit("chapters/sdes.html") as page:
         folds = page.locator(".tag_checks details").all()
-        assert len(folds) > 10
+        assert len(folds) > 8
         for fold in folds:
             table = fold.locator(".cell_output")
             assert not table.is_visible()

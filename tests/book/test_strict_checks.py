@@ -12,10 +12,12 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from notebooks import execute
 
 ROOT = Path(__file__).parents[2]
-CHECKS = {  # the measured value, whether the settings are the book's, and the error
-    "passes": (6, True, None),
-    "fails": (7, True, "1 of 1 checks failed"),
-    "is skipped": (6, False, "these checks are skipped"),
+RUN = "book.check(cf.simulate(cf.niwa(), {}, 2000, replicas=12, seed=1), settled=True)"
+CHECKS = {  # a page's check, and the error
+    "passes": (RUN.format(40), None),
+    "fails": (RUN.format(2), "2 of 2 checks failed"),
+    "admits its rival": ("book.report(cf.Check('m', 6, 6, tolerance=1, rival=5))", "the rival"),
+    "is skipped": ("book.report(cf.Check('m', 6, 6), published=False)", "checks are skipped"),
 }
 JUPYTER_BOOK = ["-c", "from jupyter_book.cli.main import main; main()"]
 COMMANDS = {
@@ -28,7 +30,7 @@ COMMANDS = {
 @pytest.fixture(scope="module", params=CHECKS)
 def project(request, tmp_path_factory):
     """The project's own settings around one page, stored as a reader's run left it."""
-    measured, published, error = CHECKS[request.param]
+    check, error = CHECKS[request.param]
     root = tmp_path_factory.mktemp("project")
     for name in ("tools", "_static"):
         shutil.copytree(ROOT / name, root / name)
@@ -39,8 +41,7 @@ def project(request, tmp_path_factory):
 
     cells = [
         "import cogfrag_lib as cf\nfrom cogfrag_lib import book",
-        f"check = cf.Check('E[X]', {measured}, 6, tolerance=0.1, rival=5)",
-        f"book.report(check, published={published}, cause='a test')",
+        check,
         "print('the end')",
     ]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}

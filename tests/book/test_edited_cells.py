@@ -1,0 +1,82 @@
+"""A reader runs the set-up, edits one figure's cell, and gets what the cell now says."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient.exceptions import CellExecutionError
+from nbformat.v4 import new_code_cell
+from notebooks import execute
+from rerun import name_of, split
+
+CHAPTERS = Path(__file__).parents[2] / "chapters"
+BINNED = r"(?<=method = )cf\.Binned\(.*\)"
+
+
+def printed(page, figures, edits, then="", checks="theory"):
+    """What the set-up and these figures print, with each pattern in `edits` replaced."""
+    notebook = nbformat.read(path := CHAPTERS / f"{page}.ipynb", 4)
+    setup, parts = split(notebook)
+    chosen = [cell for part in parts if figures(part[0]) for cell in part]
+    notebook.cells = [*setup, *chosen, new_code_cell(then)]
+    for pattern, new in edits.items():
+        assert any(re.search(pattern, cell.source) for cell in notebook.cells)
+        for cell in notebook.cells:
+            cell.source = re.sub(pattern, new, cell.source)
+    execute(notebook, path, COGFRAG_CHECKS=checks)
+    return "".join(each.get("text", "") for cell in notebook.cells for each in cell.outputs)
+
+
+def named(*names):
+    return lambda cell: name_of(cell) in names
+
+
+def test_each_panel_is_drawn_and_runs_to_its_own_end():
+    edits = {"panels = .*": "panels = [(3, 0.1, 9), (3, 0.01, 2), (3, 0.001, 1)]", "20_000": "2000"}
+    then = "print([(run.method.dt, float(run.times[-1])) for run in runs])"
+    text = printed("simulations", named("fig-3"), edits, then)
+    assert "[(0.1, 9.0), (0.01, 2.0), (0.001, 1.0)]" in text
+    assert "Warning" not in text
+
+
+def test_a_noisy_panel_that_has_not_settled_fails_its_check():
+    with pytest.raises(CellExecutionError, match="checks failed"):
+        printed("simulations", named("fig-3"), {"panels = .*": "panels = [(1, 0.01, 2)]"})
+
+
+def test_a_panel_with_no_equilibrium_spoils_no_other():
+    edits = {"panels = .*": "panels = [(1, 0, 0.001, 2), (1, 1, 0.01, 20)]", "20_000": "2000"}
+    text = printed("simulations", named("fig-5"), edits, checks="")
+    assert "α = 1, β = 0 has no prediction" in text
+    assert re.search(r"2\. E\[X\] .* pass", text)
+
+
+@pytest.mark.parametrize(
+    ("page", "figures"),
+    [
+        ("algorithm", ["fig-plain", "fig-schemes"]),
+        ("simulations", ["fig-1", "fig-2", "fig-4"]),
+        ("statistics", ["fig-8", "fig-9-steep"]),
+        ("sdes", ["fig-11b", "fig-12"]),
+    ],
+)
+def test_exact_can_take_the_place_of_the_papers_scheme(page, figures):
+    edits = {BINNED: "cf.Exact()"}
+    if page == "simulations":  # `Exact` loses no jumps, so strong noise makes it many
+        edits[r"\(5, 0.001, 0.1\)"] = "(5, 0.001, 1e-4)"
+    assert " pass" in printed(page, named(*figures), edits)
+
+
+def test_a_logistic_equation_with_no_stationary_law_spoils_no_other_figure():
+    figures = named("fig-logistic", "fig-lattice")
+    text = printed("sdes", figures, {"r, k, sigma = 2": "r, k, sigma = 0.8"})
+    assert "σ = 1 is left out" in text
+    assert text.count(" pass") == 2 + 3
+
+
+def test_a_model_with_no_equilibrium_gets_one_message_in_the_set_up():
+    with pytest.raises(CellExecutionError) as caught:
+        printed("statistics", named(), {"model = cf.niwa.*": "model = cf.niwa(alpha=1)"})
+    assert "has no equilibrium that attracts: merging wins" in caught.value.evalue
+    assert "steady_state.py" not in str(caught.value)
