@@ -13,13 +13,14 @@ import numpy as np
 
 import cogfrag_lib as cf
 
-SPECIES = ["Wildebeest", "Thomson Gazelle", "Zebra", "Impala", "Warthog"]
+LEAST_GROUPS = 400  # of a species in the first survey; the second has only one species
 EDGES = [1, 2, 3, 5, 8, 13, 21, 34, 55, 100, 400]
 
 
 def read(naboisho: str, amapa: str) -> dict[str, np.ndarray]:
     herds = cf.read_groups(naboisho, "GroupSize", by="Species")
-    surveys = {name: herds[name] for name in SPECIES}
+    commonest = sorted(herds, key=lambda name: -herds[name].size)
+    surveys = {name: herds[name] for name in commonest if herds[name].size >= LEAST_GROUPS}
     surveys["Buffalo"] = cf.read_groups(amapa, "grupo_max", odd="skip")
     return surveys
 
@@ -35,15 +36,18 @@ def classes(surveys: dict[str, np.ndarray]) -> str:
 
 
 def shapes(surveys: dict[str, np.ndarray]) -> str:
-    """For each species: E[X²]/E[X]² from factorial moments, and a percentile bootstrap interval."""
+    """For each species: E[X²]/E[X]², and its 95 % range in equal surveys from the fitted law."""
 
     def shape(s: np.ndarray) -> np.ndarray:
         return s.sum(-1) * (s * (s - 1) * (s - 2)).sum(-1) / (s * (s - 1)).sum(-1) ** 2
 
     rows = []
     for name, sizes in surveys.items():
-        resampled = np.random.default_rng(1).choice(sizes.astype(float), (4000, sizes.size))
-        low, high = np.quantile(shape(resampled), [0.025, 0.975])
+        chances = cf.fit(sizes, "niwa").pmf(support := np.arange(1.0, 5000))
+        drawn = np.random.default_rng(1).choice(
+            support, (4000, sizes.size), p=chances / sum(chances)
+        )
+        low, high = np.quantile(shape(drawn), [0.025, 0.975])
         rows.append(f'    "{name}": ({shape(sizes):.2f}, {low:.2f}, {high:.2f}),')
     return "\n".join(["surveyed = {", *rows, "}"])
 

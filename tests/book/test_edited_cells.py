@@ -19,11 +19,12 @@ def printed(page, figures, edits, then="", checks="theory"):
     notebook = nbformat.read(path := CHAPTERS / f"{page}.ipynb", 4)
     setup, parts = split(notebook)
     chosen = [cell for part in parts if figures(part[0]) for cell in part]
-    notebook.cells = [*setup, *chosen, new_code_cell(then)]
+    notebook.cells = [*setup, *chosen]
     for pattern, new in edits.items():
         assert any(re.search(pattern, cell.source) for cell in notebook.cells)
         for cell in notebook.cells:
             cell.source = re.sub(pattern, new, cell.source)
+    notebook.cells.append(new_code_cell(then))
     execute(notebook, path, COGFRAG_CHECKS=checks)
     return "".join(each.get("text", "") for cell in notebook.cells for each in cell.outputs)
 
