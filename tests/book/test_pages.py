@@ -44,6 +44,8 @@ def test_page_is_whole_and_light(name, site, visit):
 def test_page_fits_a_phone(name, visit):
     with visit(name, width=360) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.set_viewport_size({"width": 390, "height": 900})
+        assert page.eval_on_selector_all("div.math, div.math mjx-container", CLIPPED) == []
 
 
 def test_sliders_change_their_plots(visit):
