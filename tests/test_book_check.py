@@ -24,7 +24,13 @@ def _strict(monkeypatch):
 
 @pytest.mark.parametrize(
     "model",
-    [OWN, cf.aizenman_bak(1e-3, 40, 7), cf.niwa(alpha=1, beta=0.5), cf.niwa(alpha=2, beta=2)],
+    [
+        OWN,
+        cf.aizenman_bak(1e-3, 40, 7),
+        cf.niwa(alpha=1, beta=0.5),
+        cf.niwa(alpha=2, beta=2),
+        cf.Model(lambda s, r: s + r, lambda s, r: s * r),  # its small groups settle last
+    ],
     ids=str,
 )
 def test_the_settings_distort_no_model_more_than_the_papers(model, seed):
@@ -32,9 +38,10 @@ def test_the_settings_distort_no_model_more_than_the_papers(model, seed):
     method, start = cf.Binned(h=h, dt=dt, L=L), stats.uniform(0, L)
     run = cf.simulate(model, T, 5000, initial=start, method=method, seed=seed)
     assert 0.005 < run.step_loss < 0.025 and run.cutoff_loss < 0.05
-    limit = cf.equilibrium(model).mean()
-    left = (cf.solve(model, T, initial=start).laws[-1].mean() - limit) / (L / 2 - limit)
-    assert abs(left) < 0.0014
+    law, reached = cf.equilibrium(model), cf.solve(model, T, initial=start).laws[-1]
+    limit = law.mean()
+    assert abs(reached.mean() - limit) < 0.0014 * (L / 2 - limit)
+    assert reached.cdf(limit / 6) == pytest.approx(law.cdf(limit / 6), abs=0.0011)
     assert (L / h, T / dt % 200) in [pytest.approx((600, 0)), pytest.approx((600, 200))]
 
 

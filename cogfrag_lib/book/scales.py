@@ -19,7 +19,8 @@ def settings(model: Model) -> tuple[float, float, float, float]:
     """The bin width h, step dt, cut-off L and time T that are as good for a model as the paper's.
 
     L is 600 bins, at least 5 E[X], and refuses up to about 4 % of the growth by merging. A step
-    loses about 1 % of the jumps. By T, 0.13 % is left of the gap in E[X] after a uniform start.
+    loses about 1 % of the jumps. By T, 0.13 % is left of the gap in E[X] after a uniform start,
+    and P(X < E[X]/6) is within 0.001 of its limit.
 
     Examples
     --------
@@ -41,8 +42,10 @@ def settings(model: Model) -> tuple[float, float, float, float]:
 
     times = 200 * dt * np.unique(np.geomspace(1, 1e5, 200).round())
     start = scipy.stats.uniform(0, L)
-    means = solve(model, times[-1], initial=start, save_at=times, resolution=8).moment(2)
-    unsettled = abs(means - means[-1]) > 0.0013 * (model.mass * L / 2 - means[-1])
+    laws = solve(model, times[-1], initial=start, save_at=times, resolution=8).laws
+    means, small = np.array([(at.mean(), at.cdf(law.mean() / 6)) for at in laws]).T
+    unsettled = abs(means - means[-1]) > 0.0013 * (L / 2 - means[-1])
+    unsettled |= abs(small - small[-1]) > 0.001  # small groups can be the last to settle
     return h, dt, L, float(f"{times[np.max(np.flatnonzero(unsettled) + 1, initial=0)]:.6g}")
 
 
