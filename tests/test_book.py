@@ -112,3 +112,14 @@ def test_by_default_only_a_build_tests_the_rivals(report, strict):
             report(strict, WEAK, published=None)
     else:
         assert "only a build of the book" in report(strict, WEAK, published=None)[-1]
+
+
+def test_an_empty_group_of_checks_fails_except_in_the_released_form_of_the_call(
+    monkeypatch, capsys
+):
+    monkeypatch.setenv("COGFRAG_CHECKS", "theory")
+    right = cf.Check("E[X]", 6, 6, tolerance=0.1)
+    book.report([], right, published=True, cause="none")
+    assert "pass" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="is empty"):
+        book.report([], right)

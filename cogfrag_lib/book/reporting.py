@@ -44,17 +44,16 @@ def report(
         Checks that hold only at the book's settings, by what they test.
     """
     strict = one_of("COGFRAG_CHECKS", os.environ.get("COGFRAG_CHECKS", ""), ("", "theory", "all"))
-    why = "only a build of the book tests them"
-    if published is None:
-        published = strict == "all"
-    else:
-        why = "the settings are not the paper's or the book's"
+    stated = published is not None
+    published = published if stated else strict == "all"
     if strict == "all" and not published:
         raise AssertionError("these checks are skipped, though the settings should be the book's")
     claims, rows = claims or {}, Checks()
     for each in [*checks, *(claims.values() if published else ())]:
         try:
-            rows += rows_of([each])
+            group = [each] if isinstance(each, Check) else list(each)
+            # An empty group checks nothing, but released calls, which state `published`, allow it.
+            rows += rows_of(group) if group or not stated else []
         except Exception as error:
             if strict:
                 raise
@@ -65,6 +64,8 @@ def report(
     if rows or strict:
         (verify if strict else print)(rows)
     if skipped and not published:
+        other = "the settings are not the paper's or the book's"
+        why = other if stated else "only a build of the book tests them"
         print(f"Skipped, as {why}: {'; '.join(skipped)}.")
     if not all(row.passed for row in rows):
         print(f"Likely cause: {cause}.")
