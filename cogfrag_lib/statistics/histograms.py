@@ -227,8 +227,9 @@ def _densities(edges: Floats, means: Floats, errors: Floats, mass: float) -> His
     """From the averages over individuals of 1 and of 1/x within each bin, and their errors."""
     (shares, groups), (share_error, group_error) = means, errors
     widths = np.diff(edges)
-    densities = np.array([mass * groups, mass * group_error, shares, share_error]) / widths
-    return Histogram(edges, *densities, max(0.0, 1 - shares.sum()))  # type: ignore[call-arg]
+    f, f_error = mass * groups / widths, mass * group_error / widths
+    rho, rho_error = shares / widths, share_error / widths
+    return Histogram(edges, f, f_error, rho, rho_error, max(0.0, 1 - shares.sum()))
 
 
 def _sums(sizes: Floats, edges: Floats, power: float) -> Floats:
