@@ -16,19 +16,18 @@ BATCH = 2**16
 Indices = NDArray[np.uint32]
 # In compiled code, int() would leave such an index unsigned.
 signed: Any = np.int64
-Log = tuple[Floats, Indices, Floats]  # the first three fields of `Jumps`, as kernels fill them
 
 
 class Jumps(NamedTuple):
     """Individual who[i] jumps to sizes[i] at times[i]. The record is complete up to `until`.
 
-    The arrays are views, which the next batch overwrites.
+    Kernels write their jumps into a log of this kind. A batch views it, so the next overwrites it.
     """
 
     times: Floats
     who: Indices
     sizes: Floats
-    until: float
+    until: float = 0.0
 
 
 class Distortion(NamedTuple):
@@ -50,7 +49,7 @@ class Process:
     distortion = Distortion()
 
     def __init__(self, capacity: int) -> None:
-        self.log = (np.empty(capacity), np.empty(capacity, np.uint32), np.empty(capacity))
+        self.log = Jumps(np.empty(capacity), np.empty(capacity, np.uint32), np.empty(capacity))
 
     def advance(self) -> Jumps:
         """Work for a small fraction of a second."""
@@ -58,7 +57,7 @@ class Process:
 
     def batch(self, logged: int, until: float) -> Jumps:
         self.jumps += logged
-        return Jumps(self.log[0][:logged], self.log[1][:logged], self.log[2][:logged], until)
+        return Jumps(self.log.times[:logged], self.log.who[:logged], self.log.sizes[:logged], until)
 
 
 @dataclass(frozen=True)
@@ -82,34 +81,23 @@ def snapshots(
     """The sizes at `times`, in blocks [time, individual] of bounded size."""
     sizes, done = initial.copy(), 0
     block_rows = max(1, BATCH // sizes.size)
-    for jump_times, who, targets, until in batches:
+    for jumps in batches:
         applied = 0
-        while (due := (pending := times[done : done + block_rows])[pending <= until]).size:
+        while (due := (pending := times[done : done + block_rows])[pending <= jumps.until]).size:
             block = np.empty((due.size, sizes.size))
-            ends = np.searchsorted(jump_times, due, "right")
-            if due.size == 1:  # the usual case needs no compiling
-                _apply(sizes, who[applied : ends[0]], targets[applied : ends[0]])
-                block[0] = sizes
-            else:
-                _replay(sizes, who, targets, applied, ends, block)
-            applied, done = ends[-1], done + due.size
+            ends = np.searchsorted(jumps.times, due, "right")
+            _replay(sizes, jumps, applied, ends, block)
+            applied, done = int(ends[-1]), done + due.size
             yield block
-        _apply(sizes, who[applied:], targets[applied:])
-
-
-def _apply(sizes: Floats, who: Indices, targets: Floats) -> None:
-    """Where an index repeats, NumPy keeps the last value."""
-    sizes[who.astype(np.intp)] = targets
+        _replay(sizes, jumps, applied, np.array([jumps.who.size], np.intp), np.empty((1, 0)))
 
 
 @kernel
-def _replay(
-    sizes: Floats, who: Indices, targets: Floats, applied: int, ends: Ints, block: Floats
-) -> None:
-    """Apply the jumps up to each of the ends, and write the sizes then into a row of the block."""
+def _replay(sizes: Floats, jumps: Jumps, applied: int, ends: Ints, block: Floats) -> None:
+    """Apply the jumps in order up to each of the ends, and fill a row of the block there."""
     for row in range(ends.size):
         for jump in range(applied, ends[row]):
-            sizes[who[jump]] = targets[jump]
+            sizes[jumps.who[jump]] = jumps.sizes[jump]
         applied = ends[row]
-        for k in range(sizes.size):
+        for k in range(block.shape[1]):
             block[row, k] = sizes[k]

@@ -97,8 +97,20 @@ def simulate(
                 saved += len(block)
         except RunawayError as error:
             runaway = error
-        found = (times[:saved], sizes[:saved], process.jumps, background, *process.distortion[:3])
-        return Run(model, experiment.method, *found, stream, experiment), runaway
+        run = Run(
+            model,
+            experiment.method,
+            times[:saved],
+            sizes[:saved],
+            process.jumps,
+            background,
+            lambda_dt=process.distortion.lambda_dt,
+            step_loss=process.distortion.step_loss,
+            cutoff_loss=process.distortion.cutoff_loss,
+            _stream=stream,
+            _experiment=experiment,
+        )
+        return run, runaway
 
     runs, runaways = zip(*experiment.run(save, seed), strict=True)
     saved = min(run.times.size for run in runs)

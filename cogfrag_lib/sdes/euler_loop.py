@@ -20,6 +20,32 @@ from .equations import SDE, Formula
 from .variables import PLANAR, euler_step, size_of
 
 
+class Outputs(NamedTuple):
+    """What a batch of paths records, with times in steps. By default that is nothing.
+
+    Its sizes at `saves` go to the columns of `sizes` from `first` on. Every `sample_every` steps
+    from `burn_in` to `end`, it adds to the `tallies` of a histogram. See `Paths` for those.
+    """
+
+    saves: Floats = np.zeros(0)
+    sizes: Floats = np.zeros((0, 0))
+    first: int = 0
+    edges: Floats = np.zeros(0)
+    tallies: Floats = np.zeros((0, 0, 0))
+    sample_every: int = 2**62
+    burn_in: int = 0
+    end: int = 0
+
+
+class Normals(NamedTuple):
+    """Two streams, so that saving changes no path. Some of the steps' numbers are `used`."""
+
+    for_steps: Lanes
+    for_bridges: Lanes
+    numbers: Floats
+    used: int
+
+
 class Loop(NamedTuple):
     """The compiled steps of one SDE in one variable."""
 
@@ -53,25 +79,26 @@ def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
     noises = 2 if variable == PLANAR else 1
 
     def advance(
-        streams: tuple[Lanes, Lanes],
-        normals: Floats,
         states: Floats,
         x: Floats,
-        span: tuple[int, int, int, int],
-        schedule: tuple[float, int, int, int],
+        done: int,
+        stop: int,
+        dt: float,
         parameters: Any,
-        outputs: tuple[Floats, Floats, int, Floats, Floats],
+        random: Normals,
+        outputs: Outputs,
     ) -> int:
         """Take some steps, leave the last finite sizes in x, and return the normals used."""
-        dt, whole, first_sample, sample_every = schedule  # all times but dt are counted in steps
-        (done, stop, row, used), (saves, sizes, first, edges, tallies) = span, outputs
+        saves, sizes, first, edges, tallies, sample_every, burn_in, end = outputs
+        for_steps, for_bridges, normals, used = random
         (of_drift, of_noise), n, root = parameters, states.size, math.sqrt(dt)
+        row = count_below(saves, saves.size, float(done))
         sample = (done // sample_every + 1) * sample_every
         for k in range(n):
             x[k] = size_of(variable, states[k], of_drift) if math.isfinite(states[k]) else x[k]
         while done < stop:
             if used + noises * n > normals.size:
-                draw_normals(streams[0], normals, normals.size)
+                draw_normals(for_steps, normals, normals.size)
                 used = 0
             z, z2 = normals[used:], normals[used + (noises - 1) * n :]
             used += noises * n
@@ -80,16 +107,20 @@ def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
             inside = row
             while row < saves.size and saves[row] < done + 1:
                 row += 1
-            for k in range(n if row > inside else 0):
-                a, b, t, w, w2 = drift(x[k], of_drift), noise(x[k], of_noise), 0.0, 0.0, 0.0
-                for each in range(inside, row):
-                    share, t = (saves[each] - done - t) / (1 - t), saves[each] - done
-                    spread, lane = math.sqrt(share * (1 - t)), k % LANES
-                    new, new2 = normal_pair(uniform(streams[1], lane), uniform(streams[1], lane))
-                    w = w + share * (z[k] - w) + spread * new
-                    w2 = w2 + share * (z2[k] - w2) + spread * new2
-                    state = euler_step(variable, states[k], x[k], a, b, t * dt, root * w, root * w2)
-                    sizes[each, first + k] = size_of(variable, state, of_drift)
+            if row > inside:
+                for k in range(n):
+                    a, b = drift(x[k], of_drift), noise(x[k], of_noise)
+                    t = w = w2 = 0.0
+                    for each in range(inside, row):
+                        share, t = (saves[each] - done - t) / (1 - t), saves[each] - done
+                        spread, lane = math.sqrt(share * (1 - t)), k % LANES
+                        g, g2 = normal_pair(uniform(for_bridges, lane), uniform(for_bridges, lane))
+                        w = w + share * (z[k] - w) + spread * g
+                        w2 = w2 + share * (z2[k] - w2) + spread * g2
+                        at = euler_step(
+                            variable, states[k], x[k], a, b, t * dt, root * w, root * w2
+                        )
+                        sizes[each, first + k] = size_of(variable, at, of_drift)
 
             for k in range(n):
                 a, b = drift(x[k], of_drift), noise(x[k], of_noise)
@@ -105,8 +136,10 @@ def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
                 row += 1
             if done == sample:
                 sample += sample_every
-                stretch = int((done - first_sample - 1) / (whole - first_sample) * len(tallies))
-                for k in range(n if first_sample < done <= whole else 0):
+                if not burn_in < done <= end:
+                    continue
+                stretch = int((done - burn_in - 1) / (end - burn_in) * len(tallies))
+                for k in range(n):
                     if math.isfinite(states[k] + x[k]):
                         slot = np.uint64(count_below(edges, edges.size, x[k]))
                         tallies[stretch, 0, slot] += 1

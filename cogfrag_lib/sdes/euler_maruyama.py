@@ -15,7 +15,7 @@ from .._support.streams import spawn_generators
 from .._support.validate import Floats
 from . import variables
 from .equations import unchecked_coefficients
-from .euler_loop import Loop
+from .euler_loop import Loop, Normals, Outputs
 from .paths import Paths, Plan
 from .step_bias import warn_if_biased
 
@@ -88,35 +88,35 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
     """The paths, some of the sizes that they met, and the last sizes of those that blew up."""
     dt, n, batches = float(method.dt), plan.start.size, plan.batches
     whole = validate.step_count(plan.t_end, dt, most=1e15)
-    first_sample = int(validate.whole_steps(plan.burn_in, dt))
+    burn_in = int(validate.whole_steps(plan.burn_in, dt))
     sample_every = whole + 2 if plan.edges is None else int(method.sample_every)
-    if plan.edges is not None and whole - first_sample < sample_every * plan.stretches:
+    if plan.edges is not None and whole - burn_in < sample_every * plan.stretches:
         raise ValueError(f"sample_every = {sample_every} leaves too few samples; lower it or dt")
     saves = validate.whole_steps(plan.times, dt)
     saves = np.where(plan.times / dt - saves > 1e-12 * saves, plan.times / dt, saves)
-    steps, schedule = max(whole, math.ceil(saves[-1])), (dt, whole, first_sample, sample_every)
+    steps = max(whole, math.ceil(saves[-1]))
     edges = np.zeros(0) if plan.edges is None else plan.edges
     tallies = np.zeros((len(batches), plan.stretches, 2, edges.size + 1))
     sizes, looks = np.empty((plan.times.size, n)), _LOOKS // len(batches)
     sizes[saves == 0] = plan.start
     most = _STEPS_PER_SLICE // loop.slowness * len(batches) // n
     stride = max(1, min(most, steps * max(n, 8) // _LOOKS))
+    shared = Outputs(saves, sizes, 0, edges, sample_every=sample_every, burn_in=burn_in, end=whole)
     watch_from = max(0, steps - _FROZEN_STEPS)
 
     def run_batch(index: int, report: Report) -> tuple[Floats, ...]:
         x, met, done = plan.start[batches[index]].copy(), list[float](), 0
         states = variables.states_of(loop.variable, x, loop.parameters[0])
-        # The steps and the Brownian bridges have a stream each, so that saving changes no path.
-        streams = tuple(map(new_lanes, spawn_generators(plan.seeds[index], 2)))
-        normals = np.empty(used := 2 * LANES * (8 + x.size // LANES))
-        outputs = (saves, sizes, batches[index].start, edges, tallies[index])
-        fixed = (schedule, loop.parameters, outputs)
+        for_steps, for_bridges = map(new_lanes, spawn_generators(plan.seeds[index], 2))
+        numbers = np.empty(used := 2 * LANES * (8 + x.size // LANES))
+        outputs = shared._replace(first=batches[index].start, tallies=tallies[index])
         while done < steps:
             if done == watch_from:
                 before = states.copy()
             stop = min(done + stride, watch_from if done < watch_from else steps)
-            span = (done, stop, int(np.searchsorted(saves, done, side="right")), used)
-            done, used = stop, loop.advance(streams, normals, states, x, span, *fixed)
+            normals = Normals(for_steps, for_bridges, numbers, used)
+            used = loop.advance(states, x, done, stop, dt, loop.parameters, normals, outputs)
+            done = stop
             for code in loop.natives.values():
                 code.reraise()
             met = [*met, *_some(x[np.isfinite(states)], looks)][-looks:]

@@ -8,7 +8,7 @@ from .._support.functions import on_arrays
 from .._support.lanes import new_lanes
 from .._support.streams import spawn_generators
 from .._support.validate import Floats, Ints
-from .euler_loop import Loop
+from .euler_loop import Loop, Normals, Outputs
 from .paths import Plan
 from .variables import PLANAR, REFLECTED, states_of
 
@@ -76,17 +76,15 @@ def _coupled_sizes(
     """The sizes [look, path] with dt and with dt/2, on the same Brownian paths."""
     states = np.array([states_of(loop.variable, start, loop.parameters[0])] * 2)
     sizes, done, noises = np.empty((2, looks.size, start.size)), 0, 1 + (loop.variable == PLANAR)
-    # The loop draws and saves nothing here, since it is handed all its normal numbers.
-    lanes = new_lanes(rng)
-    outputs = (np.zeros(0), np.zeros((0, 0)), 0, np.zeros(0), np.zeros((1, 2, 1)))
+    lanes = new_lanes(rng)  # unused, since the loop is handed all its normal numbers
     for row, stop in enumerate(looks):
         while done < stop:
             steps = int(min(stop - done, 1 + 2**15 // start.size))
             halves = rng.standard_normal((2 * steps, noises * start.size))
             for k, normals in enumerate([(halves[::2] + halves[1::2]) / 2**0.5, halves]):
-                span, schedule = (0, len(normals), 0, 0), (dt / (k + 1), 1, 0, 2**62)
-                work = (normals.ravel(), states[k], sizes[k, row], span, schedule)
-                loop.advance((lanes, lanes), *work, loop.parameters, outputs)
+                given, x = Normals(lanes, lanes, normals.ravel(), used=0), sizes[k, row]
+                step = dt / (k + 1)
+                loop.advance(states[k], x, 0, len(normals), step, loop.parameters, given, Outputs())
             done += steps
         sizes[:, row][~np.isfinite(states)] = np.inf
     return sizes[0], sizes[1]

@@ -21,7 +21,7 @@ from .._support.validate import Floats, Ints
 from ..jumps.binned.scheme import Binned
 from ..jumps.exact.scheme import Exact
 from ..jumps.experiment import Background, Experiment
-from ..jumps.process import Jumps, Log, Process, snapshots
+from ..jumps.process import Jumps, Process, snapshots
 from ..models import Model
 from .error_bars import STRETCHES, jackknife
 from .histograms import OnBins
@@ -101,7 +101,7 @@ def occupation(
         slots = np.searchsorted(edges, process.sizes, side="right")
         since, sums = np.full(slots.size, start), np.zeros((STRETCHES, 3, edges.size + 1))
         for jumps in batches:
-            _add_stays(jumps[:3], edges, span, slots, since, sums)
+            _add_stays(jumps, edges, span, slots, since, sums)
         # Unfinished stays make up for those that the first stretch inherits.
         sums[0, 0] += np.bincount(slots, t_end - since, edges.size + 1)
         return sums
@@ -176,9 +176,9 @@ def _estimate(statistic: Any, sums: list[Floats]) -> list[Floats]:
 
 @kernel
 def _add_stays(
-    jumps: Log, edges: Floats, span: tuple[float, float], slots: Ints, since: Floats, sums: Floats
+    jumps: Jumps, edges: Floats, span: tuple[float, float], slots: Ints, since: Floats, sums: Floats
 ) -> None:
-    times, who, sizes = jumps
+    times, who, sizes, _ = jumps
     start, end = span
     for jump in range(times.size):
         t, k = times[jump], who[jump]

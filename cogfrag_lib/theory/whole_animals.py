@@ -75,8 +75,8 @@ class DiscreteLaw(Result, HoldsFunctions):
         halvings = np.where(sizes < 16, -1, halvings)
         logs = np.empty(sizes.shape)
         for level in np.unique(halvings):
-            step = _STEP / 2**level
-            theta = step * np.arange(1, 48 if level else 120)
+            step, nodes = _STEP / 2**level, 48 if level else 120
+            theta = step * np.arange(1, nodes)
             v, weights = self._whole_cut if level < 0 else self._weighted(theta, step)
             rates, chosen = np.log1p(v), np.flatnonzero(halvings == level)
             for part in np.array_split(chosen, 1 + chosen.size // 4096):

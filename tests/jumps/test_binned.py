@@ -101,6 +101,7 @@ def test_rare_jumps_keep_the_law(sigma, seed, monkeypatch):
 def test_proposals_from_slack_bounds_have_the_true_rates(b, seed):
     rates = BinnedModel(cf.Model(lambda s, r: s + r, b), cf.Binned(h=1, L=12), None)
     run = process.BinnedProcess(rates, np.arange(0.5, 12), np.random.default_rng(seed), 0.01)
+    run = run.work
     bounds, proposals, source, targets = run.bounds, run.proposals, 3, []
     update_bounds(run.tables, run.population, bounds, 1)
     proposals.hazards[source + 1 :] = 1e9  # so that every arrival is in that bin

@@ -12,7 +12,8 @@ from ..._support.compiled import subroutine
 from ..._support.lanes import LANES, Lanes, count_below, draw_log_normals, minus_log, uniform
 from ..._support.validate import Floats, Ints
 from ..process import Indices, signed
-from .population import Moves, Population
+from .population import Population
+from .steps import Workspace
 from .tables import Tables
 
 
@@ -29,23 +30,16 @@ class Scratch(NamedTuple):
 def new_scratch(tables: Tables) -> Scratch:
     bins, moves = tables.merge.shape
     pairs = min(moves * (moves + 1) // 2, (tables.limit + 1) ** 2 // 4)
-    indices = (np.empty(moves, np.uint32), np.empty(moves, np.int64))
+    active, rows = np.empty(moves, np.uint32), np.empty(moves, np.int64)
     merging, splitting = np.empty(pairs + 2 * LANES), np.empty(4 * bins + 2 * LANES)
-    return Scratch(*indices, merging, splitting, np.empty(moves + bins))
+    return Scratch(active, rows, merging, splitting, np.empty(moves + bins))
 
 
 @subroutine
-def dense_step(
-    lanes: Lanes,
-    dt: float,
-    sigma: float,
-    tables: Tables,
-    population: Population,
-    moves: Moves,
-    scratch: Scratch,
-) -> int:
+def dense_step(work: Workspace, dt: float, sigma: float, scratch: Scratch) -> int:
     """List the moves of one step, and return their number."""
-    start, counts, (active, _, _, _, sums) = population.start, population.counts, scratch
+    lanes, tables, population, moves = work.lanes, work.tables, work.population, work.moves
+    start, counts, active, sums = population.start, population.counts, scratch.active, scratch.sums
     found, moved = _draw_merging(lanes, sigma, tables.limit, population, scratch), 0
     supply = used = 4 * counts.size  # of the factors for splits
     for i in range(found):

@@ -21,13 +21,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._support.compiled import helper, kernel, subroutine
-from ..._support.lanes import LANES, Lanes
+from ..._support.lanes import LANES
 from ..._support.validate import Floats, Ints
-from ..process import Indices, Log, signed
+from ..process import Indices, signed
 from .dense_step import Scratch, dense_step, new_scratch
 from .population import Moves, Population, may_go_on, put_in, take_out
+from .steps import Workspace
 from .tables import MERGE, SPLIT, Tables, split_rate
-from .thinning import REJECTED, Proposals, RateBounds, propose, update_bounds
+from .thinning import REJECTED, propose, update_bounds
 
 # 1 − exp(−BOOST · x) ≥ x up to x = 1/2, so the chance to accept is at most 1.
 _BOOST = 1.39
@@ -51,10 +52,9 @@ class Noise(NamedTuple):
     target: Ints
     reached: NDArray[np.bool_]
     scratch: Scratch
-    lanes: Lanes
 
 
-def new_noise(sigma: float, tables: Tables, population: Population, lanes: Lanes) -> Noise:
+def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
     (bins, moves), slots = tables.merge.shape, population.members.size
     return Noise(
         sigma,
@@ -65,41 +65,33 @@ def new_noise(sigma: float, tables: Tables, population: Population, lanes: Lanes
         target=np.empty(slots, np.int64),
         reached=np.zeros(bins + 1, bool),
         scratch=new_scratch(tables),
-        lanes=lanes,
     )
 
 
 @kernel
 def run_noisy_steps(
-    rng: np.random.Generator,
-    clock: tuple[int, int, float, float],
-    tables: Tables,
-    population: Population,
-    bounds: RateBounds,
-    proposals: Proposals,
-    moves: Moves,
-    log: Log,
-    noise: Noise,
+    work: Workspace, step: int, stop: int, dt: float, rng: np.random.Generator, noise: Noise
 ) -> tuple[int, int, bool]:
     """Like `run_steps`."""
-    (step, stop, dt, _), counts, hazards = clock, population.counts, proposals.hazards
-    mean_dt, lanes = dt * math.exp(noise.sigma**2 / 2), noise.lanes
-    logged = work = moved = index = signed(0)
+    lanes, tables, population, bounds, proposals, moves, log = work
+    counts, hazards = population.counts, proposals.hazards
+    mean_dt, n = dt * math.exp(noise.sigma**2 / 2), population.bins.size
+    logged = effort = moved = index = signed(0)
     all_fit, largest, factors = True, 0.0, 0
-    while step < stop and all_fit and may_go_on(population.bins.size, log[0].size - logged, work):
-        if work == 0 or moved:
-            if work == 0 or not population.fixed:
+    while step < stop and all_fit and may_go_on(n, log.who.size - logged, effort):
+        if effort == 0 or moved:
+            if effort == 0 or not population.fixed:
                 update_bounds(tables, population, bounds, moved)
             largest, factors = _line_up(counts, bounds.total, mean_dt, hazards)
         length = hazards[-1]
 
         if length / _BOOST * noise.factors_per_proposal > factors:
-            moved = dense_step(lanes, dt, noise.sigma, tables, population, moves, noise.scratch)
-            work += 4 * factors
+            moved = dense_step(work, dt, noise.sigma, noise.scratch)
+            effort += 4 * factors
         else:
             point = rng.standard_exponential()
             if largest > _OUTRIGHT:
-                _draw_likely_factors(rng, dt, tables, population, bounds, noise)
+                _draw_likely_factors(rng, dt, work, noise)
             elif point >= (stop - step) * length:
                 return stop, logged, True
             else:  # go straight to the next step with a proposal
@@ -115,9 +107,9 @@ def run_noisy_steps(
                     if k != REJECTED:
                         _draw(rng, dt, factor, True, tables, population, noise)
             moved = _take_first_arrivals(population, moves, noise)
-            work += int(40 * length)
+            effort += int(40 * length)
 
-        step, work = step + 1, work + (4 * counts.size if moved or largest > _OUTRIGHT else 50)
+        step, effort = step + 1, effort + (4 * counts.size if moved or largest > _OUTRIGHT else 50)
         take_out(population, moves, signed(0), moved)
         all_fit = put_in(population, moves, moved, step * dt, log, logged)
         logged += moved
@@ -137,21 +129,18 @@ def _line_up(counts: Indices, rates: Floats, mean_dt: float, hazards: Floats) ->
 
 @subroutine
 def _draw_likely_factors(
-    rng: np.random.Generator,
-    dt: float,
-    tables: Tables,
-    population: Population,
-    bounds: RateBounds,
-    noise: Noise,
+    rng: np.random.Generator, dt: float, work: Workspace, noise: Noise
 ) -> None:
+    tables, population, bounds = work.tables, work.population, work.bounds
     mean_dt, maxima = dt * math.exp(noise.sigma**2 / 2), tables.block_maxima
     for source in range(bounds.total.size):
         scale = population.counts[source] * mean_dt
         if scale * bounds.total[source] <= _OUTRIGHT:
             continue
-        for k in range(source + 1 if scale * maxima[0, source] > _OUTRIGHT else 0):
-            if scale * split_rate(tables, source, k) > _OUTRIGHT:
-                _draw(rng, dt, (SPLIT, k, source - k), False, tables, population, noise)
+        if scale * maxima[0, source] > _OUTRIGHT:
+            for k in range(source + 1):
+                if scale * split_rate(tables, source, k) > _OUTRIGHT:
+                    _draw(rng, dt, (SPLIT, k, source - k), False, tables, population, noise)
         for block in range(1, bounds.weights.size):
             if scale * bounds.weights[block] * maxima[block, source] > _OUTRIGHT:
                 for m in range(tables.blocks[block], tables.blocks[block + 1]):
@@ -183,7 +172,8 @@ def _draw(
     if proposed:
         c, mean = 0.0, math.exp(sigma**2 / 2)
         for side in range(sides):
-            c += counts[both[side][0]] * both[side][2] * dt
+            source, _, rate = both[side]
+            c += counts[source] * rate * dt
         xi = math.exp(sigma * (rng.standard_normal() + sigma))
         # This accepts if it is below 1 − exp(−cξ), and is then uniform up to there.
         level = rng.random() * xi / mean * -math.expm1(-_BOOST * c * mean)
@@ -219,7 +209,12 @@ def _move(tables: Tables, population: Population, kind: int, i: int, j: int) -> 
 def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> int:
     """List the moves of the step, and clear its marks."""
     start, counts, moved = population.start, population.counts, 0
-    for source in range(counts.size - 1 if noise.reached[-1] else 0):
+    for mark in range(1, noise.marks[0] + 1):
+        noise.drawn[noise.marks[mark]] = False
+    noise.marks[0] = 0
+    if not noise.reached[-1]:
+        return moved
+    for source in range(counts.size - 1):
         if noise.reached[source]:
             noise.reached[source] = False
             for back in range(signed(counts[source])):
@@ -227,7 +222,5 @@ def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> 
                 if noise.first[slot] < 1:
                     moves.slots[moved], moves.targets[moved] = slot, noise.target[slot]
                     noise.first[slot], moved = 1.0, moved + 1
-    for mark in range(1, noise.marks[0] + 1):
-        noise.drawn[noise.marks[mark]] = False
-    noise.marks[0], noise.reached[-1] = 0, False
+    noise.reached[-1] = False
     return moved

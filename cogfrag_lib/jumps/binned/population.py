@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._support.compiled import helper, subroutine
 from ..._support.validate import Floats, Ints
-from ..process import Indices, Log
+from ..process import Indices, Jumps
 
-_WORK_PER_SLICE = 3e7
+_EFFORT_PER_SLICE = 3e7
 
 
 class Population(NamedTuple):
@@ -52,12 +52,12 @@ def new_population(
 
 def sort_into_bins(population: Population) -> None:
     """List the members of every bin afresh, and share out the spare slots."""
-    bins, start, counts, members = population[:4]
+    bins, start, counts = population.bins, population.start, population.counts
     found = np.bincount(bins, minlength=counts.size - 1)
     room = found + found // 2 + 8 + 7 * bins.size // (2 * found.size)
     order, spare = np.argsort(bins.astype(np.uint16), kind="stable"), room - found
     slots = np.arange(bins.size) + np.repeat(np.cumsum(spare) - spare, found)
-    members[slots], counts[:-1], start[1:] = order, found, np.cumsum(room)
+    population.members[slots], counts[:-1], start[1:] = order, found, np.cumsum(room)
 
 
 @subroutine
@@ -74,7 +74,7 @@ def take_out(population: Population, moves: Moves, first: int, last: int) -> Non
 
 @subroutine
 def put_in(
-    population: Population, moves: Moves, moved: int, t: float, log: Log, logged: int
+    population: Population, moves: Moves, moved: int, t: float, log: Jumps, logged: int
 ) -> bool:
     """Log the jumps of those who were taken out. Return whether all found a slot in their bins."""
     start, counts, all_fit = population.start, population.counts, True
@@ -83,11 +83,9 @@ def put_in(
     for move in range(moved):
         who, target = np.uint32(moves.slots[move]), np.uint32(moves.targets[move])
         population.bins[who], line = target, np.uint64(logged + move)
-        log[0][line], log[1][line], log[2][line] = t, who, (target + 0.5) * population.h
-        if (
-            target + 1 < counts.size
-            and start[target] + counts[target] < start[target + np.uint32(1)]
-        ):
+        log.times[line], log.who[line], log.sizes[line] = t, who, (target + 0.5) * population.h
+        above = target + np.uint32(1)
+        if above < counts.size and start[target] + counts[target] < start[above]:
             population.members[start[target] + counts[target]] = who
             counts[target] += 1
         else:
@@ -96,6 +94,6 @@ def put_in(
 
 
 @helper
-def may_go_on(n: int, log_room: int, work: int) -> bool:
+def may_go_on(n: int, log_room: int, effort: int) -> bool:
     """Whether the log has room for one more step, and Ctrl-C can still wait."""
-    return n <= log_room and work < _WORK_PER_SLICE
+    return n <= log_room and effort < _EFFORT_PER_SLICE

@@ -12,7 +12,7 @@ from .distortion import DistortionEstimate
 from .noisy_steps import new_noise, run_noisy_steps
 from .population import Moves, new_population, sort_into_bins
 from .scheme import noise_steps
-from .steps import run_steps
+from .steps import Workspace, run_steps
 from .tables import BinnedModel, with_factors
 from .thinning import new_bounds, new_proposals
 
@@ -40,7 +40,7 @@ class BinnedProcess(Process):
         self.bins = np.minimum(sizes / self.h, rates.limit - 1).astype(np.int64)
         self.sizes = (self.bins + 0.5) * self.h
         self.start_shift = self.sizes.sum() / sizes.sum() - 1
-        self.moves, self.lanes = Moves(*np.empty((2, sizes.size + 1), np.int64)), new_lanes(rng)
+        self.lanes = new_lanes(rng)
         white_noise = self.model.sigma * (self.noise_steps == 1)
         self.estimate = DistortionEstimate(rates, self.steps, sizes.size, white_noise)
         self.factors, self.redraw_at, self.all_fit = np.zeros((2, 0, 0)), 0, True
@@ -48,21 +48,21 @@ class BinnedProcess(Process):
 
     def advance(self) -> Jumps:
         if not self.all_fit:
-            outgrown = self.bins.max() >= len(self.tables.merge)
-            self._tabulate() if outgrown else sort_into_bins(self.population)
+            outgrown = self.bins.max() >= len(self.work.tables.merge)
+            self._tabulate() if outgrown else sort_into_bins(self.work.population)
         stop = self.estimate.next_step
         if self.noise_steps > 1:
             self._hold_noise()
             stop = min(stop, self.redraw_at)
-        state = (self.tables, self.population, self.bounds, self.proposals, self.moves, self.log)
-        clock = (self.step, stop, self.dt, self.rng.standard_exponential())
+        work, step, dt = self.work, self.step, self.dt
+        point = self.rng.standard_exponential()
         if self.noise_steps == 1:
-            outcome = uninterrupted(run_noisy_steps, self.rng, clock, *state, self.noise)
+            outcome = uninterrupted(run_noisy_steps, work, step, stop, dt, self.rng, self.noise)
         else:
-            outcome = run_steps(self.lanes, clock, *state, np.empty(self.tables.merge.shape[1]))
+            outcome = run_steps(work, step, stop, dt, point, np.empty(work.tables.merge.shape[1]))
         self.step, logged, self.all_fit = outcome
         if self.step == self.estimate.next_step:
-            self.estimate.sample(self.bins, self.plain, self.tables)
+            self.estimate.sample(self.bins, self.plain, work.tables)
             self.distortion = self.estimate.result._replace(start_shift=self.start_shift)
         return self.batch(logged, self.step * self.dt if self.step < self.steps else self.t_end)
 
@@ -74,20 +74,22 @@ class BinnedProcess(Process):
                 f"gelation, or bins too fine for these sizes: at t = {self.step * self.dt:.6g} a "
                 f"group has outgrown {_MOST_GROWN_BINS:,} bins; lower t_end, raise h or set L"
             )
-        self.tables, _, partners = self.plain = self.rates.tabulate(bins)
-        self.bounds, self.proposals = new_bounds(self.tables), new_proposals(bins)
-        self.population = new_population(self.bins, bins, partners, self.model.mass, self.h)
+        tables, _, partners = self.plain = self.rates.tabulate(bins)
+        population = new_population(self.bins, bins, partners, self.model.mass, self.h)
+        bounds, proposals = new_bounds(tables), new_proposals(bins)
+        moves = Moves(*np.empty((2, self.bins.size + 1), np.int64))
+        self.work = Workspace(self.lanes, tables, population, bounds, proposals, moves, self.log)
         if self.noise_steps == 1:
-            self.noise = new_noise(self.model.sigma, self.tables, self.population, self.lanes)
+            self.noise = new_noise(self.model.sigma, tables, population)
 
     def _hold_noise(self) -> None:
         """New factors when their time is up. A domain that has grown keeps those that it had."""
         plain = self.plain.tables
-        if self.step == self.redraw_at:
+        if expired := self.step == self.redraw_at:
             self.factors[:] = 0
-            self.tables, self.redraw_at = plain, min(self.step + self.noise_steps, self.steps)
-        if self.tables is plain:
+            self.redraw_at = min(self.step + self.noise_steps, self.steps)
+        if expired or self.work.tables is plain:
             if (missing := plain.merge.shape[1] - self.factors.shape[1]) > 0:
                 self.factors = np.pad(self.factors, [(0, 0), (0, missing), (0, missing)])
-            self.tables = with_factors(plain, self.factors, self.model.sigma, self.lanes)
-            self.bounds = new_bounds(self.tables)
+            noisy = with_factors(plain, self.factors, self.model.sigma, self.lanes)
+            self.work = self.work._replace(tables=noisy, bounds=new_bounds(noisy))

@@ -11,13 +11,14 @@ is taken in rounds, each for a part of the hazard, and those who have jumped sit
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.compiled import helper, kernel, subroutine
 from ..._support.lanes import LANES, Lanes, count_below, uniform
 from ..._support.validate import Floats
-from ..process import Indices, Log, signed
+from ..process import Indices, Jumps, signed
 from .population import Moves, Population, may_go_on, put_in, take_out
 from .tables import Tables
 from .thinning import REJECTED, Proposals, RateBounds, propose, update_bounds
@@ -26,30 +27,35 @@ _FIRST_ROUND = 0.7  # the hazard that it covers
 _ALL_ROUNDS = 30.0  # whoever is left after this has poor bounds
 
 
+class Workspace(NamedTuple):
+    """What a step reads and changes."""
+
+    lanes: Lanes
+    tables: Tables
+    population: Population
+    bounds: RateBounds
+    proposals: Proposals
+    moves: Moves
+    log: Jumps
+
+
 @kernel
 def run_steps(
-    lanes: Lanes,
-    clock: tuple[int, int, float, float],
-    tables: Tables,
-    population: Population,
-    bounds: RateBounds,
-    proposals: Proposals,
-    moves: Moves,
-    log: Log,
-    sums: Floats,
+    work: Workspace, step: int, stop: int, dt: float, point: float, sums: Floats
 ) -> tuple[int, int, bool]:
-    """Return the next step, the jumps logged, and whether every individual has a slot.
+    """Go from `step` towards `stop`. `point` is the first arrival, and `sums` room for rates.
 
-    The clock holds the step, the last one, dt, and an exponential number for the first arrival.
+    Return the next step, the jumps logged, and whether every individual has a slot.
     """
-    (step, stop, dt, point), hazards, n = clock, proposals.hazards, population.bins.size
-    logged = work = moved = index = signed(0)
+    lanes, tables, population, bounds, proposals, moves, log = work
+    hazards, n = proposals.hazards, population.bins.size
+    logged = effort = moved = index = signed(0)
     all_fit, unfinished, covered = True, False, 0.0
-    while step < stop and all_fit and may_go_on(n, log[0].size - logged, work):
+    while step < stop and all_fit and may_go_on(n, log.who.size - logged, effort):
         # 1 and 2. Count, and bound the rates.
-        if work == 0 or (moved and not population.fixed):
+        if effort == 0 or (moved and not population.fixed):
             update_bounds(tables, population, bounds, moved)
-        changed = work == 0 or moved > 0 or covered > _FIRST_ROUND
+        changed = effort == 0 or moved > 0 or covered > _FIRST_ROUND
 
         moved, spent, covered = signed(0), 0.0, _FIRST_ROUND
         while True:
@@ -66,20 +72,16 @@ def run_steps(
             while point < length:
                 first = index % LANES
                 point, index = propose(lanes, tables, bounds, proposals, point, first)
-                moved = _take_first_arrivals(
-                    population, proposals, first, index, moves, before, moved
-                )
-                work += 10 * (index - first)
-            point, work = point - length, work + hazards.size
+                moved = _take_first_arrivals(work, first, index, before, moved)
+                effort += 10 * (index - first)
+            point, effort = point - length, effort + hazards.size
             take_out(population, moves, before, moved)
             if not unfinished or covered > _ALL_ROUNDS:
                 break
             spent, covered = covered, 1.5 * covered + 0.35
         if unfinished:
-            before, work = moved, work + tables.merge.size
-            moved = _finish_without_bounds(
-                lanes, tables, population, bounds.total, dt, covered, sums, moves, moved
-            )
+            before, effort = moved, effort + tables.merge.size
+            moved = _finish_without_bounds(work, dt, covered, sums, moved)
             take_out(population, moves, before, moved)
 
         step += 1
@@ -106,16 +108,9 @@ def _line_up(
 
 
 @helper
-def _take_first_arrivals(
-    population: Population,
-    proposals: Proposals,
-    first: int,
-    last: int,
-    moves: Moves,
-    before: int,
-    moved: int,
-) -> int:
+def _take_first_arrivals(work: Workspace, first: int, last: int, before: int, moved: int) -> int:
     """Add each individual's first accepted arrival to the moves. Its arrivals are neighbours."""
+    population, proposals, moves = work.population, work.proposals, work.moves
     hazards, latest = proposals.hazards, moves.slots[moved - 1] if moved > before else -1
     for i in range(np.uint32(first), np.uint32(last)):
         source, target = proposals.sources[i], proposals.targets[i]
@@ -131,18 +126,11 @@ def _take_first_arrivals(
 
 @subroutine
 def _finish_without_bounds(
-    lanes: Lanes,
-    tables: Tables,
-    population: Population,
-    bounds: Floats,
-    dt: float,
-    covered: float,
-    sums: Floats,
-    moves: Moves,
-    moved: int,
+    work: Workspace, dt: float, covered: float, sums: Floats, moved: int
 ) -> int:
     """The rest of the step as `plain.binned_scheme` takes it, for the bins that have a rest."""
-    partners = population.partners
+    tables, population, moves = work.tables, work.population, work.moves
+    partners, bounds = population.partners, work.bounds.total
     for source in range(bounds.size):
         if population.counts[source] == 0 or bounds[source] * dt <= covered:
             continue
@@ -153,7 +141,7 @@ def _finish_without_bounds(
         chance = -math.expm1(-rate * (dt - covered / bounds[source]))
         for back in range(1, population.counts[source] + 1):
             # Given a jump, this level is uniform below the rate.
-            level = uniform(lanes, back % LANES) / chance * rate
+            level = uniform(work.lanes, back % LANES) / chance * rate
             if level < rate:
                 end = signed(population.start[source] + population.counts[source])
                 moves.slots[moved] = end - back

@@ -165,7 +165,8 @@ def _multiply(
             if used > 3 * moves:
                 draw_log_normals(lanes, sigma, fresh, 4 * moves)
                 used = 0
-            for high in range(low, min(moves, plain.limit - low) if kind == MERGE else bins - low):
+            end = min(moves, plain.limit - low) if kind == MERGE else bins - low
+            for high in range(low, end):
                 if factors[kind, low, high] == 0:
                     factors[kind, low, high] = fresh[np.uint64(used)]
                 factor, used = factors[kind, low, high], used + 1

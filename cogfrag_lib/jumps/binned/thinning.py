@@ -39,15 +39,21 @@ class Proposals(NamedTuple):
     """Arrival i is at points[i] on the line of hazards, in sources[i], and leads to targets[i].
 
     The line holds each individual's hazard, bound · time, bin after bin. Bin l begins at
-    hazards[l]. `numbers` are random, and `found` is room for the searches.
+    hazards[l]. The other fields are the stages of `propose`, and those of splits list only splits.
     """
 
     hazards: Floats
+    numbers: Floats  # random
     points: Floats
+    levels: Floats  # below the source's bound
+    split_levels: Floats  # the same
+    partner_levels: Floats  # the level within its block, among the sums of the partners
     sources: Indices
+    block_cells: Indices  # the level's place in the flattened `cumulative`
+    split_cells: Indices  # and in the flattened table of splits
+    blocks: Indices
+    partners: Indices
     targets: Indices
-    numbers: Floats
-    found: Indices
 
 
 def new_bounds(tables: Tables) -> RateBounds:
@@ -57,21 +63,19 @@ def new_bounds(tables: Tables) -> RateBounds:
 
 
 def new_proposals(bins: int) -> Proposals:
-    (sources, targets), found = np.zeros((2, LANES), np.uint32), np.zeros((2, LANES), np.uint32)
-    return Proposals(
-        np.zeros(bins + 1), np.zeros(LANES), sources, targets, np.zeros((3, LANES)), found
-    )
+    floats, indices = np.zeros((4, LANES)), np.zeros((6, LANES), np.uint32)
+    return Proposals(np.zeros(bins + 1), np.zeros((3, LANES)), *floats, *indices)
 
 
 @subroutine
 def update_bounds(tables: Tables, population: Population, bounds: RateBounds, moved: int) -> None:
     """After only a few moves the bounds get some slack, so that they serve for many steps."""
-    cumulative, _, weights, sums = bounds
+    cumulative, weights, sums = bounds.cumulative, bounds.weights, bounds.partner_sums
     counts, partners = population.counts, population.partners
-    # m h is a bin edge, so ρ̂ there is the mean of the two bins that meet.
-    factor, above, inner = population.mass_each / (2 * population.h), counts[1:], partners[1:]
-    for m in range(0 if population.fixed else above.size):
-        inner[m] = factor * np.int32(counts[m] + above[m]) / np.int32(m + 1)
+    if not population.fixed:  # m h is a bin edge, so ρ̂ there is the mean of the two bins that meet
+        factor, above, inner = population.mass_each / (2 * population.h), counts[1:], partners[1:]
+        for m in range(above.size):
+            inner[m] = factor * np.int32(counts[m] + above[m]) / np.int32(m + 1)
     so_far, slack, still_good = 0.0, 1.05 if 0 < moved < 30 else 1.0, weights[0] > 0
     for m in range(partners.size):
         so_far += partners[m]
@@ -79,7 +83,9 @@ def update_bounds(tables: Tables, population: Population, bounds: RateBounds, mo
     for block in range(1, weights.size):
         weight = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]]
         still_good &= weight <= weights[block] <= weight * slack * slack
-    for block in range(0 if still_good else weights.size):
+    if still_good:
+        return
+    for block in range(weights.size):
         weight = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]]
         weights[block] = weight = slack * weight if block else 1.0
         before, after, maxima = cumulative[block], cumulative[block + 1], tables.block_maxima[block]
@@ -89,7 +95,7 @@ def update_bounds(tables: Tables, population: Population, bounds: RateBounds, mo
 
 @subroutine
 def propose(
-    lanes: Lanes, tables: Tables, bounds: RateBounds, proposals: Proposals, point: float, first: int
+    lanes: Lanes, tables: Tables, bounds: RateBounds, new: Proposals, point: float, first: int
 ) -> tuple[float, int]:
     """Follow a Poisson process of rate 1 along the line of hazards, from an arrival at `point`.
 
@@ -97,48 +103,49 @@ def propose(
     the next index. Each stage is a loop of its own, whose turns can overlap in the processor. That
     makes figure 1 three times faster than taking one arrival at a time.
     """
-    hazards, points, sources, targets, numbers, found = proposals
-    (cumulative, total, _, sums), maxima, edges = bounds, tables.block_maxima, tables.blocks
-    blocks, fragments, levels, bins, last = found[0], found[1], numbers[_LEVEL], total.size, first
+    cumulative, sums, maxima = bounds.cumulative, bounds.partner_sums, tables.block_maxima
+    edges, bins, last = tables.blocks, bounds.total.size, first
     if first == 0:
-        draw_numbers(lanes, numbers)
-    while point < hazards[-1] and last < LANES:
-        points[np.uint64(last)] = point
-        point, last = point + numbers[_GAP, np.uint64(last)], last + 1
+        draw_numbers(lanes, new.numbers)
+    while point < new.hazards[-1] and last < LANES:
+        new.points[np.uint64(last)] = point
+        point, last = point + new.numbers[_GAP, np.uint64(last)], last + 1
     arrivals = np.uint32(first), np.uint32(last)
 
     # The bin of each arrival, and a level below its bound
     for i in range(*arrivals):
-        sources[i] = targets[i] = 0
-    _search(hazards[1:], bins, signed(1), points, sources, arrivals)
-    splits, split_levels = np.uint32(first), numbers[_GAP]  # those gaps have been used
+        new.sources[i] = new.partners[i] = 0
+    _search(new.hazards[1:], bins, signed(1), new.points, new.sources, arrivals)
+    splits = np.uint32(first)
     for i in range(*arrivals):
-        split_levels[splits] = levels[i] = levels[i] * total[sources[i]]
-        blocks[i], fragments[splits] = sources[i], sources[i] * bins
-        splits = np.uint32(splits + (levels[i] < cumulative[1, sources[i]]))
+        source = new.sources[i]
+        new.split_levels[splits] = new.levels[i] = new.numbers[_LEVEL, i] * bounds.total[source]
+        new.block_cells[i], new.split_cells[splits] = source, source * bins
+        splits = np.uint32(splits + (new.levels[i] < cumulative[1, source]))
     # The block at that level, and in it the fragment or the partner
-    _search(cumulative.reshape(cumulative.size)[bins:], len(maxima), bins, levels, blocks, arrivals)
+    block_ends = cumulative.reshape(cumulative.size)[bins:]
+    _search(block_ends, len(maxima), bins, new.levels, new.block_cells, arrivals)
     if not tables.uniform_splits:
         rows = tables.split.reshape(tables.split.size)
-        _search(rows, bins, signed(1), split_levels, fragments, (arrivals[0], splits))
+        _search(rows, bins, signed(1), new.split_levels, new.split_cells, (arrivals[0], splits))
     for i in range(*arrivals):
-        source, block = sources[i], np.uint32((blocks[i] + 0.5) * (1 / bins))
-        within = (levels[i] - cumulative[block, source]) / maxima[block, source]
-        blocks[i], levels[i] = block, sums[np.uint64(edges[block])] + within
-    _search(sums[1:], sums.size - 1, signed(1), levels, targets, arrivals)
+        source, block = new.sources[i], np.uint32((new.block_cells[i] + 0.5) * (1 / bins))
+        within = (new.levels[i] - cumulative[block, source]) / maxima[block, source]
+        new.blocks[i], new.partner_levels[i] = block, sums[np.uint64(edges[block])] + within
+    _search(sums[1:], sums.size - 1, signed(1), new.partner_levels, new.partners, arrivals)
 
     splits = np.uint32(first)
     for i in range(*arrivals):
-        source, block, m = sources[i], blocks[i], targets[i]
-        fragment = signed(fragments[splits]) - signed(source) * bins
+        source, block, m = new.sources[i], new.blocks[i], new.partners[i]
+        fragment = signed(new.split_cells[splits]) - signed(source) * bins
         splits = np.uint32(splits + (block == 0))
-        if tables.uniform_splits:
-            fragment = signed(math.sqrt(levels[i]) * (source + 1))
-        accepted = (levels[i] < sums[np.uint64(edges[block + np.uint32(1)])]) & (
-            numbers[_ACCEPTANCE, i] * maxima[block, source] < tables.merge[source, m]
+        if tables.uniform_splits:  # within block 0, the level is uniform from 0 to 1
+            fragment = signed(math.sqrt(new.partner_levels[i]) * (source + 1))
+        accepted = (new.partner_levels[i] < sums[np.uint64(edges[block + np.uint32(1)])]) & (
+            new.numbers[_ACCEPTANCE, i] * maxima[block, source] < tables.merge[source, m]
         )
         merged = np.uint32(source + m) if accepted else REJECTED
-        targets[i] = merged if block else fragment if fragment < source else source
+        new.targets[i] = merged if block else fragment if fragment < source else source
     return point, last
 
 

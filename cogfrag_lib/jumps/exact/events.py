@@ -18,7 +18,7 @@ import numpy as np
 from ..._support.compiled import kernel, subroutine
 from ..._support.lanes import LANES, Lanes, draw_numbers
 from ..._support.validate import Floats, Ints
-from ..process import Indices, Log, signed
+from ..process import Indices, Jumps, signed
 from .majorants import BoundedRates, Classes, class_of, propose_share, rate_at
 
 PAUSED, NO_ROOM, BAD_MERGE, BAD_SPLIT = range(4)
@@ -48,25 +48,43 @@ class Classified(NamedTuple):
     slots: Records
     weights: Floats
     table: Records
+    numbers: Floats
     drawn: Records
+
+
+class Clock(NamedTuple):
+    """An event loop goes from the time t until `stop`, or until it has made so many proposals."""
+
+    t: float
+    stop: float
+    proposals: int
+
+
+class Pause(NamedTuple):
+    """Why and when a loop returned. A rate was bad at the size x, with the partner or share y."""
+
+    status: int
+    t: float
+    proposals: int
+    x: float
+    y: float
 
 
 @kernel
 def run_events(
     lanes: Lanes,
-    numbers: Floats,
-    clock: tuple[float, float, float, int],
+    clock: Clock,
+    slack: float,
     rates: BoundedRates,
     population: Classified,
-    log: Log,
-) -> tuple[int, float, float, int, int, float, float]:
-    """Return the status, the time, the slack, the jumps logged, the proposals made, and a point.
+    log: Jumps,
+) -> tuple[Pause, float, int]:
+    """Also return the new slack, and the number of jumps logged.
 
-    `slack` is the share of the proposals that one class may spend on empty slots. The point is
-    that of a rate which was invalid or above its bound.
+    `slack` is the share of the proposals that one class may spend on empty slots.
     """
-    t, t_end, slack, proposals = clock
-    grading, classes, slots, weights, table, drawn = population
+    t, t_end, proposals = clock
+    grading, classes, slots, weights, table, numbers, drawn = population
     density, interacting = rates.density, rates.density.size == 0
     status, x, point, total, mean_wait = PAUSED, 0.0, 0.0, 0.0, 0.0
     made, logged, misses_left, rows, left = 0, np.uint32(0), 0, 0, 0
@@ -78,7 +96,8 @@ def run_events(
             misses_left, mean_wait, left = rows, 1 / (np.float64(total) * rates.speed), 0
         if left == 0:
             draw_numbers(lanes, numbers)
-            _draw_proposals(numbers, rows, total, population)
+            if rows:
+                _draw_proposals(rows, total, population)
             left = LANES
         made, left = made + 1, left - 1
         draw = np.uint64(left)
@@ -129,7 +148,7 @@ def run_events(
         accepted = v * bound < rate
         y = y if accepted else x
         who, key = slot.who, class_of(grading, y)
-        log[0][logged], log[1][logged], log[2][logged], slot.x = t, who, y, y
+        log.times[logged], log.who[logged], log.sizes[logged], slot.x = t, who, y, y
         logged = np.uint32(logged + accepted)
         new = classes[np.uint32(key * (0 <= key < classes.size))]
         if not 0 <= key < classes.size or new.start + new.count == new.end:
@@ -143,7 +162,7 @@ def run_events(
         new.count += 1
         if new.count > new.quota:
             misses_left = -1
-    return status, t, slack, signed(logged), made, x, point
+    return Pause(status, t, made, x, point), slack, signed(logged)
 
 
 @kernel
@@ -155,10 +174,10 @@ def fill_classes(sizes: Floats, who: Indices, keys: Ints, classes: Records, slot
 
 
 @subroutine
-def _draw_proposals(numbers: Floats, rows: int, total: float, population: Classified) -> None:
+def _draw_proposals(rows: int, total: float, population: Classified) -> None:
     """Step 3 for many proposals at once, so that their reads from memory overlap."""
-    _, classes, slots, _, table, drawn = population
-    for i in range(LANES if rows else 0):
+    _, classes, slots, _, table, numbers, drawn = population
+    for i in range(LANES):
         level, row = numbers[_PAIR, i] * total, table[np.uint32(numbers[_PAIR, i] * rows)].guide
         row = np.uint32(row + (table[row].total <= level))
         while table[row].total <= level:
@@ -170,8 +189,9 @@ def _draw_proposals(numbers: Floats, rows: int, total: float, population: Classi
         proposal.own, proposal.other, proposal.slot = k, other, own.start + np.uint32(place)
         proposal.partner = partners.start + np.uint32(numbers[_CHOICE, i] * partners.quota)
     # Reading the slots brings them into the cache. That doubles the speed at n = 10⁶.
-    for i in range(LANES if slots.size > 100_000 else 0):
-        drawn[i].unused = slots[drawn[i].slot].who + slots[drawn[i].partner].who
+    if slots.size > 100_000:
+        for i in range(LANES):
+            drawn[i].unused = slots[drawn[i].slot].who + slots[drawn[i].partner].who
 
 
 @subroutine
@@ -186,10 +206,11 @@ def _build_table(
         own, arriving = classes[k], signed(below + above) >> 2
         own.quota = own.count if own.count > arriving else arriving  # how many it may soon have
         cost, as_partner = weights[k, last], 0.0
-        for other in range(last if own.quota else 0):
-            partners = classes[other].count if interacting else 1
-            cost += weights[k, other] * partners
-            as_partner += weights[other, k] * partners if interacting else 0.0
+        if own.quota:
+            for other in range(last):
+                partners = classes[other].count if interacting else 1
+                cost += weights[k, other] * partners
+                as_partner += weights[other, k] * partners if interacting else 0.0
         own.cost, total = cost + as_partner, total + own.count * cost
     # Each class gets spare slots for its fluctuations, as far as they cost little.
     for own in classes:
@@ -200,7 +221,9 @@ def _build_table(
 
     rows, total = signed(0), 0.0
     for k in range(classes.size):
-        for other in range(last + 1 if classes[k].quota else 0):
+        if classes[k].quota == 0:
+            continue
+        for other in range(last + 1):
             partners = classes[other].quota if interacting and other < last else 1
             rate, row = weights[k, other] * classes[k].quota * partners, table[np.uint64(rows)]
             rows, total = rows + (rate > 0), total + rate

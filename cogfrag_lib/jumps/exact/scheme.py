@@ -44,25 +44,26 @@ class EventProcess(Process):
     ) -> None:
         super().__init__(2 * BATCH)
         self.majorants, self.t_end, self.watch = majorants, t_end, RunawayWatch(sizes, t_end)
-        self.sizes, self.lanes, self.numbers = sizes, new_lanes(rng), np.empty((4, LANES))
-        self.t, self.slack, self.proposals, self.status = 0.0, 0.01, 0, events.PAUSED
+        self.sizes, self.lanes, self.slack = sizes, new_lanes(rng), 0.01
+        self.pause = events.Pause(events.PAUSED, t=0.0, proposals=0, x=0.0, y=0.0)
         self.grading = Classes(0, 0, 0)
         self._classify(np.array(sizes), np.arange(sizes.size, dtype=np.uint32))
 
     def advance(self) -> Jumps:
         # Checked on the way in, so that the last batch before a runaway has been saved.
-        self.watch.check_pace(self.t, self.proposals, lambda: self._taken()["x"])
-        if self.status == events.NO_ROOM:
+        self.watch.check_pace(self.pause.t, self.pause.proposals, lambda: self._taken()["x"])
+        if self.pause.status == events.NO_ROOM:
             taken = self._taken()
             self._classify(taken["x"].copy(), taken["who"].copy())
         most = 500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
-        clock = (self.t, self.t_end, self.slack, most)
-        self.status, self.t, self.slack, logged, self.proposals, x, other = events.run_events(
-            self.lanes, self.numbers, clock, self.rates, self.population, self.log
+        clock = events.Clock(self.pause.t, self.t_end, most)
+        pause, self.slack, logged = events.run_events(
+            self.lanes, clock, self.slack, self.rates, self.population, self.log
         )
-        if self.status in (events.BAD_MERGE, events.BAD_SPLIT):
-            self.majorants.learn_from(self.status == events.BAD_MERGE, x, other)
-        return self.batch(logged, self.t)
+        if pause.status in (events.BAD_MERGE, events.BAD_SPLIT):
+            self.majorants.learn_from(pause.status == events.BAD_MERGE, pause.x, pause.y)
+        self.pause = pause
+        return self.batch(logged, pause.t)
 
     def _taken(self) -> Any:
         classes, slots = self.population.classes, self.population.slots
@@ -86,11 +87,13 @@ class EventProcess(Process):
         octaves = self.rates.octaves
         partners = octaves[:-1] if octaves.size else self.majorants.model.mass / sizes.size
         weights = np.c_[self.rates.merge_bounds * partners, self.rates.split_sums[:, -1]]
-        table = np.zeros(weights.size + 2, events.PAIR), np.zeros(LANES, events.PROPOSAL)
-        self.population = events.Classified(self.grading, classes, slots, weights, *table)
+        table, drawn = np.zeros(weights.size + 2, events.PAIR), np.zeros(LANES, events.PROPOSAL)
+        self.population = events.Classified(
+            self.grading, classes, slots, weights, table, np.empty((4, LANES)), drawn
+        )
 
     def _cover(self, smallest: float, largest: float) -> None:
-        self.watch.check_range(self.t, smallest, largest)
+        self.watch.check_range(self.pause.t, smallest, largest)
         edges = self.grading.edges
         if smallest < edges[0] or largest >= edges[-1]:
             # Finer classes waste fewer proposals, but their table takes longer to rebuild.

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +14,22 @@ from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
 from ...models import Model, checked_model
-from ..exact.events import BAD_MERGE, BAD_SPLIT, NO_ROOM, PAUSED
+from ..exact.events import BAD_MERGE, BAD_SPLIT, NO_ROOM, PAUSED, Clock, Pause
 from ..exact.majorants import BoundedRates, Classes, Majorants, class_of, propose_share, rate_at
 from ..exact.runaway import RunawayWatch
 from .census import Census
+
+_NONE = (0.0, 0.0)
+
+
+class Groups(NamedTuple):
+    """Class k holds the sizes members[k, : counts[k]], which are below tops[k]."""
+
+    members: Floats
+    counts: Ints
+    classes: Classes
+    tops: Floats
+    volume: float
 
 
 def marcus_lushnikov(
@@ -80,25 +93,22 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
                 if status == NO_ROOM:
                     watch.check_range(t, sizes.min(), sizes.max())
                     classes = Classes.covering(sizes.min() / 256, sizes.max() * 8, shift=52)
-                    rates, tops = majorants.rates_on(classes), classes.edges[1:]
-                    keys = classes.keys(sizes)
-                    count = np.bincount(keys, minlength=classes.number)
-                    members = np.empty((classes.number, 2 * count.max() + 64))
+                    rates, keys = majorants.rates_on(classes), classes.keys(sizes)
+                    counts = np.bincount(keys, minlength=classes.number)
+                    members = np.empty((classes.number, 2 * counts.max() + 64))
                     in_order = sizes[np.argsort(keys, kind="stable")]
-                    members[np.arange(members.shape[1]) < count[:, None]] = in_order
-                proposals = 500 if majorants.interpreted else 100_000
-                stop, population = times[len(saved)], (members, count, classes, tops, volume)
-                status, t, drawn, made, x, y = uninterrupted(
-                    _run_events, rng, (t, drawn, stop), proposals, rates, population
-                )
+                    members[np.arange(members.shape[1]) < counts[:, None]] = in_order
+                    groups = Groups(members, counts, classes, classes.edges[1:], volume)
+                clock = Clock(t, times[len(saved)], 500 if majorants.interpreted else 100_000)
+                pause, unsorted = uninterrupted(_run_events, rng, clock, drawn, rates, groups)
+                status, t, drawn = pause.status, pause.t, pause.t > clock.stop
                 if status in (BAD_MERGE, BAD_SPLIT):
-                    majorants.learn_from(status == BAD_MERGE, x, y)
-                unsorted = [size for size in (x, y) if size > 0]
-                filled = [row[:n] for row, n in zip(members, count, strict=True)]
-                sizes = np.concatenate([*filled, unsorted])
-                if t > stop:
+                    majorants.learn_from(status == BAD_MERGE, pause.x, pause.y)
+                filled = [row[:n] for row, n in zip(members, counts, strict=True)]
+                sizes = np.concatenate([*filled, [size for size in unsorted if size > 0]])
+                if drawn:
                     saved.append(sizes)
-                watch.check_pace(t, made, sizes.view)
+                watch.check_pace(t, pause.proposals, sizes.view)
                 report(t)
     except RunawayError as error:
         error.partial = Census(model, volume, times[: len(saved)], saved)
@@ -108,78 +118,77 @@ def _run(majorants: Majorants, sizes: Floats, times: Floats, rng: np.random.Gene
 
 @partial(kernel, allocates=True)
 def _run_events(
-    rng: np.random.Generator,
-    clock: tuple[float, bool, float],
-    proposals: int,
-    rates: BoundedRates,
-    population: tuple[Floats, Ints, Classes, Floats, float],
-) -> tuple[int, float, bool, int, float, float]:
-    """Return the status, the clock, the proposals made, and groups with no room or a bad point.
+    rng: np.random.Generator, clock: Clock, drawn: bool, rates: BoundedRates, groups: Groups
+) -> tuple[Pause, tuple[float, float]]:
+    """Also return the sizes of up to two new groups that found no room.
 
     A proposal that falls after the stop stays `drawn`, so stopping does not change the path.
     """
-    (t, drawn, stop), (members, count, classes, tops, volume) = clock, population
-    pairs, weights = np.empty(count.size), np.empty(2 * count.size)
+    (t, stop, proposals), (members, counts, classes, tops, volume) = clock, groups
+    pairs, weights = np.empty(counts.size), np.empty(2 * counts.size)
     # meeting[other, own] bounds the rate of one pair. In this order the sums below are quick.
-    meeting, partners = np.empty((count.size, count.size)), np.empty(count.size)
-    for own in range(count.size):
-        for other in range(count.size):
+    meeting, partners = np.empty((counts.size, counts.size)), np.empty(counts.size)
+    for own in range(counts.size):
+        for other in range(counts.size):
             meeting[other, own] = rates.merge_bounds[own, other] * tops[other]
     for made in range(proposals):
-        for own in range(count.size):
+        for own in range(counts.size):
             partners[own] = 0
-        for other in range(count.size):
-            others = count[other]
+        for other in range(counts.size):
+            others = counts[other]
             if others:
                 with_others = partners[other] + meeting[other, other] * (others - 1)
-                for own in range(count.size):
+                for own in range(counts.size):
                     partners[own] += meeting[other, own] * others
                 partners[other] = with_others
         total = 0.0
-        for own in range(count.size):
-            weights[2 * own] = count[own] * partners[own] / (2 * volume)
-            weights[2 * own + 1] = count[own] * rates.split_sums[own, -1]
+        for own in range(counts.size):
+            weights[2 * own] = counts[own] * partners[own] / (2 * volume)
+            weights[2 * own + 1] = counts[own] * rates.split_sums[own, -1]
             total += weights[2 * own] + weights[2 * own + 1]
         if not drawn:
             t += rng.standard_exponential() / (total * rates.speed) if total else math.inf
         if t > stop:
-            return PAUSED, t, True, made, 0.0, 0.0
+            return Pause(PAUSED, t, made, 0.0, 0.0), _NONE
         drawn = False
 
         own, splits = divmod(_pick(rng, weights), 2)
-        place = int(rng.random() * count[own])
+        place = int(rng.random() * counts[own])
         x = members[own, place]
         if splits:
             v, bound = propose_share(rates.split_bounds, rates.split_sums, own, rng.random())
             first, second = v * x, x - v * x
             value = x * rate_at(rates.fragmentation, first, second)
             if not 0 <= value <= bound:
-                return BAD_SPLIT, t, False, made, x, v
+                return Pause(BAD_SPLIT, t, made, x, v), _NONE
             if rng.random() * bound >= value:
                 continue
-            _remove(members, count, own, place)
+            _remove(members, counts, own, place)
         else:
-            for other in range(count.size):
-                pairs[other] = meeting[other, own] * (count[other] - (other == own))
+            for other in range(counts.size):
+                pairs[other] = meeting[other, own] * (counts[other] - (other == own))
             other = _pick(rng, pairs)
             # No group is proposed as its own partner, or a large one would take all the time.
-            other_place = int(rng.random() * (count[other] - (other == own)))
+            other_place = int(rng.random() * (counts[other] - (other == own)))
             other_place += other == own and other_place >= place
             r = members[other, other_place]
             value, bound = rate_at(rates.coagulation, x, r), meeting[other, own]
             if not 0 <= value <= bound:
-                return BAD_MERGE, t, False, made, x, r
+                return Pause(BAD_MERGE, t, made, x, r), _NONE
             if rng.random() * bound >= value:
                 continue
             if place < other_place:  # the later place first, so that the other stays put
                 own, place, other, other_place = other, other_place, own, place
-            _remove(members, count, own, place)
-            _remove(members, count, other, other_place)
+            _remove(members, counts, own, place)
+            _remove(members, counts, other, other_place)
             first, second = x + r, 0.0
-        first, second = _add(members, count, classes, first), _add(members, count, classes, second)
+        first, second = (
+            _add(members, counts, classes, first),
+            _add(members, counts, classes, second),
+        )
         if first or second:
-            return NO_ROOM, t, False, made + 1, first, second
-    return PAUSED, t, False, proposals, 0.0, 0.0
+            return Pause(NO_ROOM, t, made + 1, 0.0, 0.0), (first, second)
+    return Pause(PAUSED, t, proposals, 0.0, 0.0), _NONE
 
 
 @helper
@@ -192,17 +201,17 @@ def _pick(rng: np.random.Generator, weights: Floats) -> int:
 
 
 @helper
-def _remove(members: Floats, count: Ints, key: int, place: int) -> None:
-    count[key] -= 1
-    members[key, place] = members[key, count[key]]
+def _remove(members: Floats, counts: Ints, key: int, place: int) -> None:
+    counts[key] -= 1
+    members[key, place] = members[key, counts[key]]
 
 
 @helper
-def _add(members: Floats, count: Ints, classes: Classes, size: float) -> float:
+def _add(members: Floats, counts: Ints, classes: Classes, size: float) -> float:
     """Return 0, or the size if there is no room for it."""
     key = class_of(classes, size)
-    if not 0 <= key < classes.number or count[key] == members.shape[1]:
+    if not 0 <= key < classes.number or counts[key] == members.shape[1]:
         return size
-    members[key, count[key]] = size
-    count[key] += 1
+    members[key, counts[key]] = size
+    counts[key] += 1
     return 0.0

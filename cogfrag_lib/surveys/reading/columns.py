@@ -73,11 +73,12 @@ class Columns:
 
         self.is_data, is_frame = np.concatenate(filled), layout.sheet.index is not None
         self.may_be_blank = ~self.is_data & (is_frame or len(layout.header) == 1)
-        if not is_frame:  # a file's last empty rows are padding
+        if is_frame:
+            for level in range(layout.sheet.index.nlevels):
+                if (names := layout.sheet.index.get_level_values(level)).dtype.kind in _TEXT:
+                    self._note_labels(names, 0)
+        else:  # a file's last empty rows are padding
             self.may_be_blank[np.flatnonzero(self.is_data).max(initial=0) :] = False
-        for level in range(layout.sheet.index.nlevels if is_frame else 0):
-            if (names := layout.sheet.index.get_level_values(level)).dtype.kind in _TEXT:
-                self._note_labels(names, 0)
 
     def row_name(self, row: int) -> str:
         return self.layout.sheet.row_name(self.layout.start + int(row))
