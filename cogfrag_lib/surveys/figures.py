@@ -1,7 +1,7 @@
 """Plots of field counts."""
 
-import itertools
 from collections.abc import Iterable, Mapping
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,9 +23,11 @@ from .summaries import MEASURES, Contrast, Summaries, Summary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MARKERS = "osD^v<>"
+_BARS: dict[str, Any] = {"elinewidth": 0.8, "zorder": 3}
 _LOOKS = {
     law: {"color": colour, "linestyle": dashes}
-    for law, colour, dashes in zip(FAMILIES, [*COLOURS, "0.45"], itertools.cycle(["-", "--", "-."]))
+    for law, colour, dashes in zip(FAMILIES, [*COLOURS, "0.45"], cycle(["-", "--", "-."]))
 }
 
 
@@ -34,7 +36,8 @@ def plot_fits(
 ) -> "Axes":
     """Draw a survey in logarithmic classes with Poisson errors, and the laws fitted to it.
 
-    Each law has its own colour. A class that ends in an open range is not drawn.
+    Each law has its own colour. Fits of several samples, as with different `smallest`, are each
+    drawn with their own, in one colour. A class that ends in an open range is not drawn.
 
     Examples
     --------
@@ -46,17 +49,26 @@ def plot_fits(
     fits = list(fits) if isinstance(fits, Iterable) and fits else [fits]  # type: ignore[list-item]
     for fit in fits:
         validate.instance("each fit", fit, Fit, "cf.fit(sizes)")
-    sample, ax = fits[0]._sample, axes_or_new(ax)
-    centres, per_size, errors = _classes(sample) / [[1], [fits[0].n], [fits[0].n]]
-    points = ax.errorbar(centres, per_size, errors, fmt="ko", elinewidth=0.8, zorder=3)
-    handles: list[Any] = [points]
-    largest = np.append(sample.sizes[-1], sample.breaks).max()
-    sizes = np.unique(np.geomspace(sample.smallest, 1.3 * largest, 200).round())
+    surveys: dict[Any, list[Fit]] = {}
     for fit in fits:
-        handles += ax.loglog(sizes, fit.pmf(sizes), **_LOOKS[fit.law])
-    heights = per_size.min(initial=0.1) / 10, 3 * per_size.max(initial=0) or 1
-    ax.set(xlabel="group size", ylabel="share of groups", ylim=heights)
-    _literal_legend(ax, handles, [label, *(fit.law for fit in fits)])
+        seen = np.array([fit._sample.sizes, fit._sample.most, fit._sample.counts])
+        surveys.setdefault((fit.smallest, seen.tobytes()), []).append(fit)
+    ax, legend, heights = axes_or_new(ax), dict[Any, str](), []
+    for own, marker, colour in zip(surveys.values(), cycle(_MARKERS), cycle(COLOURS)):
+        sample, n, alone = own[0]._sample, own[0].n, len(surveys) == 1
+        look: dict[str, Any] = {"color": "k" if alone else colour}
+        centres, per_size, errors = _classes(sample) / [[1], [n], [n]]
+        points = ax.errorbar(centres, per_size, errors, fmt=marker, **_BARS, **look)
+        legend[points] = label if alone else f"{label}: {n:,} groups from size {sample.smallest}"
+        heights += per_size.tolist()
+        largest = np.append(sample.sizes[-1], sample.breaks).max()
+        sizes = np.unique(np.geomspace(sample.smallest, 1.3 * largest, 200).round())
+        for fit, dashes in zip(own, cycle(["-", "--", "-.", ":"])):
+            style = _LOOKS[fit.law] if alone else look | {"linestyle": dashes}
+            legend[ax.loglog(sizes, fit.pmf(sizes), **style)[0]] = fit.law
+    limits = min([0.1, *heights]) / 10, 3 * max(heights, default=1 / 3)
+    ax.set(xlabel="group size", ylabel="share of groups", ylim=limits)
+    _literal_legend(ax, list(legend), list(legend.values()))
     return ax
 
 
@@ -80,11 +92,11 @@ def plot_collapse(groups: Mapping[Any, ArrayLike], *, ax: "Axes | None" = None) 
     if not validate.instance("groups", groups, Mapping, '{"zebra": sizes}'):
         raise ValueError("groups must hold at least one survey, but is empty")
     ax, handles, reach = axes_or_new(ax), list[Any](), []
-    for sizes, marker in zip(groups.values(), itertools.cycle("osD^v<>")):
+    for sizes, marker in zip(groups.values(), cycle(_MARKERS)):
         sample = Sample.of(sizes).refuse_ranges("plot_collapse")
         animals, mean = sample.counts @ sample.sizes, sample.ratio_of_moments(2)
         x, f, errors = _classes(sample) * [[1 / mean], [mean**2 / animals], [mean**2 / animals]]
-        handles.append(ax.errorbar(x, f, errors, fmt=marker, elinewidth=0.8))
+        handles.append(ax.errorbar(x, f, errors, fmt=marker, **_BARS))
         reach += [x[0], x[-1]]
     x = np.geomspace(min(reach) / 1.3, 1.3 * max(reach), 200)
     handles += ax.loglog(x, NiwaEquilibrium(1, 1 / 6).size_density(x), "k-")

@@ -184,7 +184,7 @@ def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: f
     sizes
         One size for each group. Or two columns, the least and the greatest size of each, as
         `read_groups` gives with ``odd="interval"``. A group then counts with the chance of its
-        whole range, which may end at inf.
+        whole range, which may end at inf. For a tally of sizes and counts, see `read_groups`.
     law
         With i the size, and the names of the parameters in italics:
 

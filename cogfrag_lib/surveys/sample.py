@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.errors import SurveyWarning, warn_user
 from .._support.validate import Floats, Ints
+from .reading.headings import ANY_COUNT, plain
+from .reading.sheets import indexes_sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Sample:
             warn_user(f"{np.ma.count_masked(sizes):,} masked sizes left out", SurveyWarning)
             sizes = sizes.compressed()
         values = validate.floats("sizes", sizes)
+        _doubt_tallies(sizes, values)
         if values.ndim == 1:
             least, counts = np.unique(values, return_counts=True)
             most = least
@@ -81,3 +85,21 @@ class Sample:
                 "fit a law to them, whose mean and crowding allow for that"
             )
         return self
+
+
+def _doubt_tallies(given: Any, values: Floats) -> None:
+    """A tally lists each size once. Read as ranges, most of its rows would overlap."""
+    pairs, advice = values.shape[1:] == (2,), "for a tally, use np.repeat(sizes, counts)"
+    named = [
+        name for name in getattr(given, "columns", ()) if ANY_COUNT.fullmatch(plain(str(name)))
+    ]
+    if pairs and named:
+        raise ValueError(
+            f"sizes looks like a tally; give cf.read_groups(table, count={named[0]!r}) instead"
+        )
+    if pairs and 1 < len(values) == np.unique(values[:, 0]).size:
+        least, most = values[values[:, 0].argsort()].T
+        if (least <= most).all() and np.mean(most[:-1] > least[1:]) >= 0.5:
+            warn_user(f"each row was read as the range of one group; {advice}", SurveyWarning)
+    if values.ndim == 1 and hasattr(given, "iloc") and indexes_sizes(given):
+        warn_user(f"the values were read as sizes, and not the index; {advice}", SurveyWarning)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 import scipy
@@ -124,13 +124,23 @@ class Contrast(Result):
         return text_table(rows)
 
 
+class _Options(TypedDict, total=False):
+    confidence: float
+    resamples: int
+    seed: Seed
+
+
+@overload
+def summarise(sizes: Mapping[Any, ArrayLike], **options: Unpack[_Options]) -> Summaries: ...
+@overload
+def summarise(sizes: ArrayLike, **options: Unpack[_Options]) -> Summary: ...
 def summarise(
     sizes: ArrayLike | Mapping[Any, ArrayLike],
     *,
     confidence: float = 0.95,
     resamples: int = 9999,
     seed: Seed = None,
-) -> Any:
+) -> Summary | Summaries:
     """The number of groups, and their mean, median and crowding, with confidence intervals.
 
     It returns a `Summary`, or `Summaries` for a dict of surveys. Groups are taken as independent.
@@ -165,9 +175,9 @@ def summarise(
         sample = Sample.of(each).refuse_ranges("summarise")
         n, draws = int(sample.counts.sum()), _draws(sample, resamples, rng)
         mean, median, crowding = _measures(sample.sizes, sample.counts).tolist()
-        private = draws, sample, int(rng.integers(2**63))
-        intervals = _intervals(draws, confidence)
-        summaries[label] = Summary(n, mean, median, crowding, intervals, confidence, *private)
+        intervals, key = _intervals(draws, confidence), int(rng.integers(2**63))
+        summary = Summary(n, mean, median, crowding, intervals, confidence, draws, sample, key)
+        summaries[label] = summary
     _warn_of_small_samples(summaries)
     return summaries if isinstance(sizes, Mapping) else summaries[None]
 

@@ -31,7 +31,7 @@ def guess(source, says, guessed, confirm, override=None, overridden=None, **opti
         guess("Herd size,Times seen / 1,4 / 2,2 / 5,1", "'Times seen' may say", [1, 2, 5],
               {"count": False}, {"count": "Times seen"}, [1, 1, 1, 1, 2, 2, 5]),
         guess("Size,Anzahl / 1,2 / 4,1", "'Anzahl' may say", [1, 4],
-              {"count": False}, {"count": 1}, [1, 1, 4]),
+              {"count": False}, {"count": 1}, [1, 1, 4], column="Size"),
         guess("sp,size,herds / a,1,2 / b,1,1", "'herds' may say", [1, 1],
               {"count": False}, {"count": "herds"}, [1, 1, 1]),
         guess("Species,Group size,Count / A,3,3 / A,2,2", "'Count' was read", [3, 3, 3, 2, 2],

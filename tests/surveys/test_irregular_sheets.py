@@ -54,7 +54,11 @@ def test_what_is_read_in_silence(source, options, expected):
     [
         ("site,size,note / A,3,ok / B,5", "the first of them row 3", {}),
         ("a,2019 / b,3", "if 2019 is a heading", {"column": 1}),
-        ("dist\tsize\tnote / 1\t10\t3\t / 2\t20\t5\t", "row name from R", {"count": False}),
+        (
+            "dist\tsize\tnote / 1\t10\t3\t / 2\t20\t5\t",
+            "row name from R",
+            {"count": False, "column": 1},
+        ),
     ],
 )
 def test_what_can_be_read_in_two_ways_is_said(source, says, options):

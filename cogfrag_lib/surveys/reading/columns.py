@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
+from .headings import STATISTICS, statistic_words
 from .layout import Layout
-from .names import STATISTICS, statistic_words
 from .numbers import BLANKS, Cell, decimal_mark_in, doubtful_mark, looks_numeric, parse
 from .sheets import as_text, pandas
 
@@ -86,6 +86,13 @@ class Columns:
     def sizes_repeat(self) -> bool:
         keys = self.labels.astype(np.int64) << 32 | self._codes[self._size]
         return not pandas().Index(keys[self.is_data]).is_unique
+
+    def by_label(self, rows: Any) -> dict[str, Any]:
+        """The places in `rows` of those with each label."""
+        labels, kinds = pandas().factorize(self.labels[rows])
+        parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+        names = [self.label_texts[kind] or "(blank)" for kind in kinds]
+        return dict(zip(names, parts, strict=False))
 
     def event_keys(self, index: int, rows: Any) -> Any:
         """Equal where rows share their event and label. A blank event is shared with none."""

@@ -10,25 +10,35 @@ import numpy as np
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
 from .columns import Columns
-from .names import plain
+from .headings import plain
 from .sheets import pandas
 
 _MISSING_CODE = re.compile(r"9+[789]|7{2,}|8{2,}|255|32767|65535")
+_FEW_ROWS = 10
 
 
-def warn_of_missing_codes(values: Floats) -> None:
-    """A run of nines is suspect if it outnumbers all the other values above a third of it."""
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+def warn_of_odd_values(table: Columns, values: Floats, rows: Any, with_codes: bool) -> None:
+    """Name the first cells that look like a code, or that stand far above the rest of a label's."""
+    distinct, counts = np.unique(values := values[rows], return_counts=True)
     is_code = np.array([bool(_MISSING_CODE.fullmatch(f"{value:.15g}")) for value in distinct], bool)
+    # A run of nines is suspect if it outnumbers all the other values above a third of it.
     codes = [
-        int(value)
+        value
         for value, count in zip(distinct[is_code], counts[is_code], strict=True)
         if counts[~is_code & (distinct > value / 3)].sum() < count and not is_code.all()
     ]
-    if codes:
+    odd = np.isin(values, codes) & with_codes
+    for own in [np.arange(rows.size), *table.by_label(rows).values()]:
+        # Within the largest tenth, or the two largest, a wide gap leaves its side to decide Σ s².
+        top = np.sort(values[own][~np.isnan(values[own])])[-max(2, own.size // 10) - 1 :]
+        if own.size >= _FEW_ROWS and (gaps := top[1:] > 8 * (top[:-1] + 2)).any():
+            odd[own] |= values[own] >= top[1:][gaps][0]
+    if odd.any():
+        suspects = [int(value) for value in np.unique(values[odd])[:5]]
         warn_user(
-            f"{', '.join(map(str, codes))} was kept as a number, but looks like a code for "
-            f"missing; if it is, give missing={codes}, and if not missing=[]",
+            f"{'; '.join(map(table.row_name, rows[odd][:5]))}: {', '.join(map(str, suspects))} was "
+            "kept as a number, but may be a slip, a date or a code for missing, and can decide the "
+            f"result; correct the file, or give missing={suspects}, or missing=[] if all is well",
             SurveyWarning,
         )
 

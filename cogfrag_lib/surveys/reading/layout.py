@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from ..._support import validate
 from ..._support.errors import SurveyWarning, warn_user
-from .names import ANIMALS_NAME, COUNT_NAME, POSSIBLE_COUNT_NAME, SIZE_NAME, VAGUE_COUNT_NAME, plain
+from . import headings
+from .headings import plain
 from .numbers import is_blank, looks_numeric, parse
 from .sheets import Row, Sheet
 
@@ -53,13 +54,17 @@ class Layout:
 
     def size_index(self, taken: set[int | None]) -> int:
         free = [i for i in range(len(self.header)) if i not in taken]
-        sizes, animals = self.named(SIZE_NAME, taken), self.named(ANIMALS_NAME, taken)
+        sizes, animals = self.named(headings.SIZE, taken), self.named(headings.ANIMALS, taken)
         candidates = sizes or animals or [i for i in free if len(free) == 1 or self.is_numeric(i)]
         if len(candidates) != 1:
             problem = "several columns could hold" if candidates else "no column seems to hold"
             raise ValueError(
                 f"{problem} the sizes; set column to one of {self.names(candidates or free)}"
             )
+        # A bare "size" may be that of a body, and then any other count could be the group's.
+        if sizes and plain(self.header[sizes[0]]).rstrip("s") == "size":
+            known = {*sizes, *self.named(headings.NO_GROUP_SIZE, taken)}
+            animals = animals or [i for i in free if i not in known and self.is_numeric(i, True)]
         if (sizes and animals) or (not sizes and not animals and len(self.header) > 1):
             reason = f"and not from {self.names(animals)}" if sizes else "the only numbers left"
             warn_user(
@@ -71,8 +76,8 @@ class Layout:
 
     def count_index(self, taken: set[int | None], sizes_repeat: bool) -> int | None:
         """The column that says how many groups have each size, if it is plain that one does."""
-        named = self.named(COUNT_NAME, taken)
-        vague = [] if sizes_repeat else self.named(VAGUE_COUNT_NAME, taken)
+        named = self.named(headings.COUNT, taken)
+        vague = [] if sizes_repeat else self.named(headings.VAGUE_COUNT, taken)
         free = [i for i in range(len(self.header)) if i not in taken]
         if len(named) == 1 and not sizes_repeat:
             if len(free) > 1 or "count" in plain(self.header[named[0]]):
@@ -84,7 +89,7 @@ class Layout:
                 )
             return named[0]
         headed = [i for i in free if self.header[i]]
-        possible = self.named(POSSIBLE_COUNT_NAME, taken) or (
+        possible = self.named(headings.POSSIBLE_COUNT, taken) or (
             [] if sizes_repeat else headed or free
         )
         doubtful = named or vague or [i for i in possible if self.is_numeric(i, whole=True)]
@@ -147,7 +152,7 @@ def choose_layout(sheets: list[Sheet], name: str | None, column: Column | None) 
 def _names_sizes(cell: str, column: Column | None) -> bool:
     if isinstance(column, str):
         return plain(cell) == plain(column)
-    return any(pattern.fullmatch(plain(cell)) for pattern in (SIZE_NAME, ANIMALS_NAME))
+    return any(pattern.fullmatch(plain(cell)) for pattern in (headings.SIZE, headings.ANIMALS))
 
 
 def _holds_data(cell: str) -> bool:

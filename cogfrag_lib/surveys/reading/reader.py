@@ -2,24 +2,43 @@
 
 import numbers
 from collections.abc import Collection
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
 from ..._support import validate
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
-from . import doubts
+from . import doubts, headings
 from .columns import Columns, Numbers
 from .files import open_sheets
 from .layout import Column, choose_layout
-from .names import COUNT_NAME, EVENT_NAME
 from .sheets import pandas
 from .summary_rows import find_summary_rows
 
 _MOST_GROUPS = 20_000_000
 
 
+class _Options(TypedDict, total=False):
+    count: Column | Literal[False] | None
+    event: Column | Literal[False] | None
+    odd: Literal["error", "skip", "round", "interval"]
+    missing: Collection[float | str] | None
+    summary_rows: bool | None
+    sheet: str | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    multiline: bool | None
+
+
+@overload
+def read_groups(
+    source: Any, column: Column | None = None, *, by: None = None, **options: Unpack[_Options]
+) -> np.ndarray: ...
+@overload
+def read_groups(
+    source: Any, column: Column | None = None, *, by: Column, **options: Unpack[_Options]
+) -> dict[str, np.ndarray]: ...
 def read_groups(
     source: Any,
     column: Column | None = None,
@@ -34,7 +53,7 @@ def read_groups(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     multiline: bool | None = None,
-) -> Any:
+) -> np.ndarray | dict[str, np.ndarray]:
     """Read a survey as an array with one whole number for each group.
 
     It needs the ``data`` extra. Each guess that could change the result gives a `SurveyWarning`,
@@ -67,10 +86,11 @@ def read_groups(
         least and the greatest size of each group, with inf for "51+". Both round an estimate,
         and skip what has no value. All give a warning.
     missing
-        Codes that stand for a blank cell, such as ``[9999, "?"]``. ``[]`` says that there are none.
+        Codes that stand for a blank cell, such as ``[9999, "?"]``. ``[]`` says that there are none,
+        and that values far above all the others are right too.
     summary_rows
-        Whether rows with labels such as "Total" and "Max" are summaries. By default a total or a
-        mean is one, and any other if its number is that statistic of the rows above.
+        Whether rows with labels such as "Total" and "Max" are summaries. By default they are if
+        their number is that statistic of the rows above, or could be a total or a last mean.
     sheet, encoding, decimal
         The worksheet or the file in a zip, the text encoding, and the decimal mark. A hidden
         worksheet is read only by name, or if no other holds anything.
@@ -107,8 +127,8 @@ def read_groups(
         elif "column" not in at:
             at["column"] = layout.size_index({*at.values()})
         taken: set[int | None] = {*at.values()}
-        counts = [at["count"]] if "count" in at else layout.named(COUNT_NAME, taken)
-        events = layout.named(EVENT_NAME, taken) if event is None else []
+        counts = [at["count"]] if "count" in at else layout.named(headings.COUNT, taken)
+        events = layout.named(headings.EVENT, taken) if event is None else []
         events += [at["event"]] if "event" in at else []
         table = Columns(layout, at["column"], counts, at.get("by"), events)
 
@@ -119,9 +139,9 @@ def read_groups(
     summaries = find_summary_rows(table, parsed[-1].values, summary_rows)
     shifted = doubts.shifted_rows(table, parsed[0].values)
     rows, spans, repeats = _usable_rows(table, parsed, summaries, shifted, odd)
-    if codes is None:
+    if codes is None or len(codes):
         for each in parsed:
-            doubts.warn_of_missing_codes(each.values[rows])
+            doubts.warn_of_odd_values(table, each.values, rows, with_codes=codes is None)
     if event is None:
         doubts.warn_of_repeated_events(table, rows)
     elif event is not False:
@@ -136,12 +156,8 @@ def read_groups(
     sizes = spans if odd == "interval" else spans[:, 0].astype(np.int64)
     if by is None:
         return np.repeat(sizes, repeats, axis=0)
-    labels, kinds = pandas().factorize(table.labels[rows])
-    parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    groups = {
-        table.label_texts[kind] or "(blank)": np.repeat(sizes[part], repeats[part], axis=0)
-        for kind, part in zip(kinds, parts, strict=True)
-    }
+    parts = table.by_label(rows).items()
+    groups = {label: np.repeat(sizes[part], repeats[part], axis=0) for label, part in parts}
     doubts.warn_of_labels(groups, layout.sheet.guessed_encoding)
     return groups
 

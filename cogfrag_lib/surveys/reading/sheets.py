@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._support import validate
 from ..._support.errors import SurveyWarning, warn_user
-from .names import SIZE_NAME, plain
+from . import headings
+from .headings import plain
 
 HEAD_ROWS = 1000
 CELLS_AT_A_TIME = 1_000_000
@@ -80,12 +81,12 @@ def frame_sheet(source: Any, wanted: list[str], count: Any) -> Sheet:
     else:
         # Levels of the index are columns too, if they are asked for or are the only sizes.
         known = set(map(plain, header))
-        no_sizes = not any(map(SIZE_NAME.fullmatch, known))
+        no_sizes = not any(map(headings.SIZE.fullmatch, known))
         levels = [
             level
             for level, name in enumerate(plain(str(name)) for name in frame.index.names)
             if name not in known
-            and (name in map(plain, wanted) or (no_sizes and SIZE_NAME.fullmatch(name)))
+            and (name in map(plain, wanted) or (no_sizes and headings.SIZE.fullmatch(name)))
         ]
     header += [as_text(frame.index.names[level]) or "index" for level in levels]
     table = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
@@ -101,24 +102,35 @@ def frame_sheet(source: Any, wanted: list[str], count: Any) -> Sheet:
     return Sheet(head if header else [], body, index=frame.index, tally=tally)
 
 
+def indexes_sizes(values: Any) -> bool:
+    """Whether a Series looks like a tally with the sizes in its index, as after `value_counts`."""
+    index = values.index
+    if values.empty or index.dtype.kind not in "iuf":
+        return False
+    counted = as_text(values.name) == "count" and values.dtype.kind in "iuf"
+    falls = counted and (values.iloc[:1] == values.max()).all()
+    named = headings.SIZE.fullmatch(plain(str(index.name)))
+    return bool(named or (falls and not _numbers_rows(index)))
+
+
+def _numbers_rows(index: Any) -> bool:
+    return index.name is None and np.array_equal(index, np.arange(len(index)))
+
+
 def _is_tally(frame: Any, header: list[str], unnamed: bool, count: Any) -> bool:
-    """Whether the index of a single column holds sizes, as after `value_counts`."""
     index = frame.index
     if count is False or len(header) != 1 or frame.empty or index.dtype.kind not in "iuf":
         return False
     if count is not None:
         return True
-    values, counted = frame.iloc[:, 0], header == ["count"]
-    falls = values.dtype.kind in "iuf" and bool((values.iloc[:1] == values.max()).all())
-    row_numbers = index.name is None and np.array_equal(index, np.arange(len(index)))
-    if SIZE_NAME.fullmatch(plain(str(index.name))) or (counted and falls and not row_numbers):
+    if indexes_sizes(frame.iloc[:, 0]):
         warn_user(
             "the index was read as sizes, and the values as how many groups have each; give "
             "count=0 to confirm that, or count=False if each value is the size of a group",
             SurveyWarning,
         )
         return True
-    if (counted or unnamed) and index.is_unique and not row_numbers:
+    if (header == ["count"] or unnamed) and index.is_unique and not _numbers_rows(index):
         warn_user(
             "the values were read as sizes, but this may be a tally whose sizes are in the index; "
             "if so give count=0, and if not count=False",

@@ -7,11 +7,11 @@ import numpy as np
 from ..._support.errors import SurveyWarning, warn_user
 from ..._support.validate import Floats
 from .columns import Columns
-from .names import STATISTICS, TOTAL_OR_MEAN, statistic_words
+from .headings import STATISTICS, TOTAL_OR_MEAN, statistic_words
 
 
 def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> Any:
-    """A label makes a summary if its number is that statistic, or if it has no other meaning."""
+    """A label makes a summary only if its numbers bear that out. "Average" may be a sea's state."""
     found, data = np.zeros(values.size, bool), np.flatnonzero(table.is_data)
     if chosen is False or not data.size:
         return found
@@ -24,20 +24,30 @@ def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> An
     # Each stretch of unlabelled rows may have its own summaries.
     above, stretch, last = values[plain], np.cumsum(is_labelled)[plain], plain.max(initial=-1)
 
-    def is_that_statistic(text: str, row: int) -> bool:
-        end, statistic = int(np.searchsorted(plain, row)), STATISTICS[statistic_words(text)[0]]
-        parts = [above[:end][stretch[:end] == stretch[:end][-1:]], above[:end], above]
-        return any(abs(statistic(part) - values[row]) <= 0.5 for part in parts if part.size > 1)
+    def blocks(row: int) -> list[Floats]:
+        end = int(np.searchsorted(plain, row))
+        return [above[:end][stretch[:end] == stretch[:end][-1:]], above[:end], above]
+
+    def is_statistic(statistic: Any, row: int) -> bool:
+        return any(abs(statistic(x) - values[row]) <= 0.5 for x in blocks(row) if x.size > 1)
+
+    def could_be(statistic: Any, row: int) -> bool:
+        """Allowing for a wrong total or mean, or one of another column."""
+        if statistic is np.sum:
+            return not values[row] < blocks(row)[0].max(initial=0)
+        beyond = values[row] < above.min(initial=np.inf) or values[row] > above.max(initial=0)
+        return np.isnan(values[row]) or is_statistic(statistic, row) or (row > last and not beyond)
 
     doubtful = []
     for text, rows in sorted(labelled.items(), key=lambda item: item[1]):
-        at_the_end = rows[0] > last
-        # One match in the middle of a table may be chance.
-        matches = (at_the_end or len(rows) > 1) and all(
-            is_that_statistic(text, r) for r in rows[:20]
-        )
+        at_the_end, statistic = rows[0] > last, STATISTICS[statistic_words(text)[0]]
+        if usual := TOTAL_OR_MEAN.fullmatch(text):
+            matches = all(could_be(statistic, row) for row in rows[:20])
+        else:  # one match in the middle of a table may be chance
+            matches = at_the_end or len(rows) > 1
+            matches = matches and all(is_statistic(statistic, row) for row in rows[:20])
         under_another = at_the_end and found[last + 1 : rows[0]].any()
-        if matches or under_another or TOTAL_OR_MEAN.fullmatch(text) or (chosen and len(rows) == 1):
+        if matches or under_another or (chosen and (len(rows) == 1 or usual)):
             found[rows] = True
         elif at_the_end:
             doubtful.append(f"{table.row_name(rows[0])}: {text!r}")

@@ -5,9 +5,9 @@ report the merged cells of an ods file. Those come from the file's XML.
 """
 
 import datetime
-import re
 import zipfile
 from collections.abc import Collection, Iterator
+from functools import cache
 from typing import IO, Any
 from xml.etree import ElementTree
 
@@ -17,7 +17,6 @@ from .sheets import CELLS_AT_A_TIME, Sheet, head_of, pandas
 Place = tuple[int, int]  # the row and the column
 Unreported = tuple[dict[Place, str], list[tuple[Place, Place]]]  # lost cells, and merged ranges
 _NO_VALUE = "a formula with no value"
-_XLSX_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*)>(<f[^>]*/>|<f.*?</f>)?(?:<v>([^<]*))?', re.S)
 
 
 def workbook_sheets(file: IO[bytes]) -> list[Sheet]:
@@ -80,13 +79,28 @@ def _from_xml(file: IO[bytes], name: str) -> Unreported:
         )
         link = next(each["id"] for each in book if each.get("name") == name and "id" in each)
         target = next(each["Target"] for each in links if each.get("Id") == link)
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-    lost = {}
-    for letters, row, kind, formula, value in _XLSX_CELL.findall(xml):
-        if b't="e"' in kind or (formula and not value and b't="str"' not in kind):
-            column = sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1]))
-            lost[int(row) - 1, column - 1] = value.decode() or _NO_VALUE
-    return lost, []
+        return _from_xlsx(archive.open(target[1:] if target[0] == "/" else f"xl/{target}")), []
+
+
+def _from_xlsx(sheet: IO[bytes]) -> dict[Place, str]:
+    """A row or a cell that does not give its place follows the one before."""
+    lost, row = {}, -1
+    for _, element in ElementTree.iterparse(sheet):
+        if element.tag.rpartition("}")[2] == "row":
+            row, column = int(element.get("r", row + 2)) - 1, -1
+            for cell in element:
+                letters, kind = cell.get("r", "").rstrip("0123456789"), cell.get("t")
+                column = _column(letters) if letters else column + 1
+                parts = {part.tag.rpartition("}")[2]: part.text for part in cell}
+                if kind == "e" or ("f" in parts and not parts.get("v") and kind != "str"):
+                    lost[row, column] = parts.get("v") or _NO_VALUE
+            element.clear()
+    return lost
+
+
+@cache
+def _column(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(letters.upper()[::-1])) - 1
 
 
 def _from_ods(content: IO[bytes], name: str) -> Unreported:

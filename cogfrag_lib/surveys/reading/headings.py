@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 
-SIZE_NAME = re.compile(
-    r"(group|cluster|herd|school|flock|pod|party|pack)?sizes?(\((n|no|count)\))?"
-)
-# These give way to a SIZE_NAME. The first is Darwin Core's.
-ANIMALS_NAME = re.compile(r"individualcount|((n|no|num|number)(of)?)?(individuals|animals)")
-COUNT_NAME = re.compile(r"counts?|freq(uency)?|(n|no|num|number|count)(of)?groups|groupcount")
-VAGUE_COUNT_NAME = re.compile(r"n|number|groups|observations|occurrences")
-POSSIBLE_COUNT_NAME = re.compile(
+SIZE = re.compile(r"(group|cluster|herd|school|flock|pod|party|pack)?sizes?(\((n|no|count)\))?")
+# These give way to a `SIZE`. The first is Darwin Core's.
+ANIMALS = re.compile(r"individualcount|((n|no|num|number)(of)?)?(individuals|animals)")
+COUNT = re.compile(r"counts?|freq(uency)?|(n|no|num|number|count)(of)?groups|groupcount")
+VAGUE_COUNT = re.compile(r"n|number|groups|observations|occurrences")
+POSSIBLE_COUNT = re.compile(
     r"tally|howoften|times(seen|observed|recorded|counted)?|((n|no|num|number)(of)?)?"
     r"(times|groups|herds|flocks|schools|pods|sightings|records|observations|occurrences|obs)"
 )
-EVENT_NAME = re.compile(
+EVENT = re.compile(
     r"(event|sequence|seq|sighting|encounter|occurrence|observation|group|herd)(id|no|number)"
     r"|event|sequence"
+)
+ANY_COUNT = re.compile("|".join(each.pattern for each in (COUNT, VAGUE_COUNT, POSSIBLE_COUNT)))
+# These count groups, or say which, when or where.
+NO_GROUP_SIZE = re.compile(
+    rf"{ANY_COUNT.pattern}|{EVENT.pattern}|.*(id|year|month|week|day|date|time|hour|code|index)"
+    r"|(site|plot|station|transect|visit|row|observer)?(no|number)?|dist(ance)?|unnamed.*"
 )
 
 _TOTALS = "total totals totale totales totaal subtotal sub-total sum summe somme suma soma gesamt"
@@ -38,7 +42,7 @@ STATISTICS: dict[str, Any] = {
     ]
     for word in words.split()
 }
-# Max may be an observer, N the north, and "minimum" a kind of count. These have no other use.
+# Max may be an observer, N the north, and "minimum" a kind of count. These seldom have another use.
 TOTAL_OR_MEAN = re.compile(
     rf"(.+ )?total:?|((grand|overall) )?({'|'.join(f'{_TOTALS} {_AVERAGES}'.split())})[:.]?"
     r"( (for|of|number|group|size|animal|indiv|\d).*)?"
