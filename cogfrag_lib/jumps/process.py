@@ -38,6 +38,7 @@ class Distortion(NamedTuple):
     cutoff_loss: float = 0.0
     lowest_bin: float = 0.0  # its share of the individuals
     start_shift: float = 0.0  # of the mean size, relative, by moving to the bins' centres
+    split_error: float = 0.0  # in the size that splits take from a group, relative
 
 
 class Process:

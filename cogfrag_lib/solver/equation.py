@@ -7,6 +7,7 @@ import scipy
 
 from .._support.validate import Floats, Ints
 from ..models import Model, mean_noise
+from ..theory.quadrature import gauss_panels
 from .grid import Grid
 
 
@@ -102,13 +103,21 @@ class _UnevenMergers:
 def splitting_matrix(model: Model, grid: Grid) -> Floats:
     """The flow to each node from a unit of mass at each, by Gauss's rule in the cells below it."""
     x, widths = grid.x, np.diff(grid.x, prepend=0)
-    cell, own = np.triu_indices(x.size)
+    cell, own = np.triu_indices(x.size, 1)
     matrix, rates = np.zeros((2, x.size, x.size))
-    for point, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
-        kept = x - widths * (point + 1) / 2
+    points, weights = scipy.special.roots_sh_legendre(3)
+    # In a node's own cell the part that is lost may be far smaller than the cell, so b is sampled
+    # on a ladder. Lagrange's weights move those splits to the three points, and keep m₀ to m₃.
+    ladder, spans = gauss_panels(2.0 ** np.arange(-30, 0.5))
+    lost = widths[:, None] * ladder
+    lagrange = ladder[:, None] ** [1, 2, 3] @ np.linalg.inv(points[:, None] ** [1, 2, 3])
+    in_own_cell = model.fragmentation_rate(x[:, None] - lost, lost) * spans @ lagrange / weights
+    for point, weight, diagonal in zip(points, weights, in_own_cell.T, strict=True):
+        kept = x - widths * point
         rates[cell, own] = model.fragmentation_rate(kept[cell], x[own] - kept[cell])
+        np.fill_diagonal(rates, diagonal)
         nodes, shares = grid.shares(kept)
-        arrivals = _columns(shares * widths * weight / 2, nodes, x.size)
+        arrivals = _columns(shares * widths * weight, nodes, x.size)
         matrix += arrivals @ (rates * (kept[:, None] / x))
     np.fill_diagonal(matrix, 0)
     return mean_noise(model) * (matrix - np.diag(matrix.sum(axis=0)))

@@ -1,5 +1,6 @@
 """`solve`: the population equation in time."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +14,13 @@ from .._support.results import OverTime
 from .._support.running import progress
 from .._support.validate import Floats
 from ..models import Model, checked_model
+from ..theory.initial import warn_if_counts
+from .consistency import LEVELS, warn_if_rates_are_missed
 from .grid import Grid
 from .solved_law import SolvedLaw, warn_if_coarse
 from .stages import find_stages, merged
 from .start import (
     lasting_atoms,
-    warn_if_rates_are_smeared,
     warn_of_heavy_tail,
     weighted_sizes,
     without_far_tail,
@@ -68,11 +70,11 @@ def solve(
     ----------
     initial, save_at
         As for `simulate`. Atoms and sharp edges in `initial` are smeared over a few nodes in the
-        density, and hardly touch the moments unless a rate jumps there, which gives a warning. So
-        does a tail that matters beyond the last 1e-12 of the individuals, where it is cut. A share
-        below 1e-9 at negative sizes is left out.
+        density, and hardly touch the moments. A tail is cut at the last 1e-12 of the individuals,
+        with a warning if that matters. A share below 1e-9 at negative sizes is left out.
     resolution
-        Nodes per doubling of the size, 8 or more.
+        Nodes per doubling of the size, 8 or more. At the start and at up to four later times, the
+        grid's change of E[X] is compared with a quadrature of the true rates. A gap warns.
 
     Raises
     ------
@@ -91,6 +93,7 @@ def solve(
     resolution = validate.count("resolution", resolution, least=8)
     validate.fits_in_memory(times.size * 2000 * resolution, "the solution", "shorten save_at")
     sizes, weights = weighted_sizes(scipy.stats.uniform(0, 30) if initial is None else initial)
+    warn_if_counts("initial", initial)
     atoms = lasting_atoms(model, sizes, weights)
     stages, problem = find_stages(model, sizes, weights, atoms, t_end)
     times, laws = times[times <= stages[-1].end], []
@@ -98,18 +101,26 @@ def solve(
         stages = merged(stages, times[-1])
         fine = [(Grid(domain, resolution, atoms), end) for domain, end in stages]
         coarse = [(Grid(domain.narrower(), resolution // 2, atoms), end) for domain, end in stages]
-        results = [
-            _through(model, fine, 1e-7, sizes, weights, times),
-            _through(model, coarse, 1e-6, sizes, without_far_tail(weights), times),
-        ]
-        for (grid, masses), rough in zip(*results, strict=True):
-            laws.append(SolvedLaw(model.mass, grid, masses, SolvedLaw(model.mass, *rough)))
-        warn_if_rates_are_smeared(model, fine[0][0], sizes, weights, laws)
+        looks = np.union1d(times[0], times[-1] * np.array([0.2, 0.5, 1]))
+        wanted = np.union1d(times, looks)
+        found = _through(model, fine, 1e-7, sizes, weights, wanted)
+        rough = _through(model, coarse, 1e-6, sizes, without_far_tail(weights), wanted)
+        laws = [SolvedLaw(model.mass, *found[t], SolvedLaw(model.mass, *rough[t])) for t in times]
+        start = fine[0][0], sizes[np.searchsorted(np.cumsum(weights), LEVELS)]
+        later = (_typical_sizes(*found[t], atoms) for t in looks[looks > 0])
+        warn_if_rates_are_missed(model, itertools.chain([start], later), t_end)
     if problem:
         raise RunawayError(problem, Solution(model, times, laws))
     if not warn_of_heavy_tail(sizes, weights):
         warn_if_coarse(laws, resolution)
     return Solution(model, times, laws)
+
+
+def _typical_sizes(grid: Grid, masses: Floats, atoms: Floats) -> tuple[Grid, Floats]:
+    """Where only `atoms` can hold mass, the sizes between them are the grid's smear."""
+    x = SolvedLaw(1.0, grid, masses)._quantiles(LEVELS)
+    nearest = atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, x)] if atoms.size else x
+    return grid, np.where(x < atoms.max(initial=0), nearest, x)
 
 
 def _through(
@@ -119,7 +130,7 @@ def _through(
     sizes: Floats,
     weights: Floats,
     times: Floats,
-) -> list[tuple[Grid, Floats]]:
+) -> dict[float, tuple[Grid, Floats]]:
     """The masses at each time. Each grid serves until its end, and hands its masses to the next."""
     found, began = list[tuple[Grid, Floats]](), 0.0
     with progress(times[-1], "solving") as report:
@@ -133,4 +144,4 @@ def _through(
                 due, weights = due[due > t], between(t)
                 report(began + t)
             sizes, began = grid.x, end
-    return found
+    return dict(zip(times, found, strict=True))

@@ -107,8 +107,11 @@ class SolvedLaw(SizeLaw):
         return self.mass * terms.sum()
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return self._quantiles(rng.random(n))
+
+    def _quantiles(self, levels: Floats) -> Floats:
         logs, below, _ = self._table
-        return np.exp(np.interp(rng.random(n), below, logs))
+        return np.exp(np.interp(levels, below, logs))
 
     def __repr__(self) -> str:
         return f"SolvedLaw(mass={self.mass:g}, E[X]={self.mean():.4g})"

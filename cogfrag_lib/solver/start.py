@@ -1,16 +1,13 @@
 """The initial law as weighted sizes, and what a grid loses of it."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from .._support.errors import warn_user
 from .._support.validate import Floats
-from ..models import Model, as_power, unchecked_rate
+from ..models import Model, as_power
 from ..theory.initial import given_sizes, is_law
-from .grid import Grid
-from .solved_law import SolvedLaw
 
 _MOST_OCTAVES = 56
 _NEGLIGIBLE = 1e-9
@@ -78,41 +75,7 @@ def lasting_atoms(model: Model, sizes: Floats, weights: Floats) -> Floats:
     power, atoms = as_power(model.fragmentation), np.unique(sizes[weights > 1e-12])
     if not power or power.coefficient or atoms.size > 30:
         return np.zeros(0)
-    for _ in range(5):
+    for _ in range(6):
         sums = np.sort(np.append(atoms, np.add.outer(atoms, atoms)))
         atoms = sums[np.diff(sums, prepend=0) > 1e-9 * sums][:60]
     return atoms
-
-
-def warn_if_rates_are_smeared(
-    model: Model, grid: Grid, sizes: Floats, weights: Floats, laws: list[SolvedLaw]
-) -> None:
-    """Compare the rates at multiples of the initial sizes with what the grid makes of them.
-
-    Two grids can agree and both be wrong, if a rate jumps just where a lump of mass lies.
-    """
-    below = np.cumsum(weights)
-    some = np.unique(sizes[np.searchsorted(below, np.arange(0.5, 8) / 8)])
-    x = np.unique(np.outer(some, np.arange(1, 1 + 240 // some.size)))
-    x = x[x < grid.x[-1] / 3]
-    edges = np.r_[0, (x[1:] + x[:-1]) / 2, 1.05 * x[-1]]
-    last = np.diff(laws[-1]._cdf(edges))
-    both, (nodes, portions) = last + np.histogram(sizes, edges, weights=weights)[0], grid.shares(x)
-
-    def mean_rate(name: str, at: Floats, masses: Any) -> float:
-        pairs = np.meshgrid(at, at) if name == "coagulation" else (at / 2, at / 2)
-        rates = masses @ unchecked_rate(name, getattr(model, name), *pairs)
-        return float(rates @ masses if rates.ndim else rates)
-
-    for name, shares in itertools.product(("coagulation", "fragmentation"), (both, last)):
-        if not as_power(getattr(model, name)):
-            on_grid = np.bincount(nodes.ravel(), (portions * shares).ravel())
-            true = mean_rate(name, x, shares)
-            seen = mean_rate(name, grid.x[: on_grid.size], on_grid)
-            if (missed := abs(seen - true) / (max(true, abs(seen)) or 1)) > 0.01:
-                warn_user(
-                    f"{name} has a jump or a kink where initial puts its mass, and the grid misses "
-                    f"its mean by {missed:.0%}, which no error estimate shows; move that between "
-                    "the sizes and raise resolution, or use cf.simulate"
-                )
-                return

@@ -8,6 +8,7 @@ import scipy
 from .._support.errors import ConvergenceError, warn_user
 from .._support.validate import Floats
 from ..models import Model, unchecked_rate
+from .consistency import LEVELS, warn_if_rates_are_missed
 from .equation import Equation
 from .grid import Domain, Grid
 from .solved_law import SolvedLaw, warn_if_coarse
@@ -36,6 +37,7 @@ def solved_equilibrium(model: Model, resolution: int) -> SolvedLaw:
     coarse, fine = SolvedLaw(model.mass, grid, masses), Grid(domain, resolution)
     masses = _newton(model, fine, fine.x * coarse.population_density(fine.x))
     solved = SolvedLaw(model.mass, fine, masses, coarse)
+    warn_if_rates_are_missed(model, [(fine, solved._quantiles(LEVELS))], np.inf)
     warn_if_coarse([solved], resolution)
     return solved
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._support import validate
+from .._support.errors import warn_user
 from .._support.validate import Floats
 from .size_law import SizeLaw
 
 Validator = Callable[[str, Any], Floats]  # which sizes are allowed
+_CONVERSION = "give np.repeat(sizes, sizes), and if not, give them as floats"
 
 
 def is_law(initial: Any) -> bool:
@@ -24,6 +26,7 @@ def population_size(
     if initial is None or is_law(initial) or isinstance(initial, numbers.Real):
         return default if n is None else validate.count("n", n)
     found = given_sizes(initial, check).size
+    warn_if_counts("initial", initial)
     if n is not None and validate.count("n", n) != found:
         raise ValueError(f"n = {n}, but initial holds {found} sizes; leave n out")
     return found
@@ -43,6 +46,18 @@ def given_sizes(initial: Any, check: Validator = validate.sizes) -> Floats:
             f"but has shape {sizes.shape}"
         )
     return sizes
+
+
+def warn_if_counts(name: str, values: Any, remedy: str = _CONVERSION) -> None:
+    """Integers may be a survey. One that was converted has each size s in a row s times."""
+    sizes = np.ravel(values)
+    if sizes.dtype.kind in "iu" and sizes.size > 2 and sizes.min() > 0 and np.ptp(sizes):
+        starts = np.flatnonzero(np.diff(sizes, prepend=0))
+        if (np.diff(starts, append=sizes.size) % sizes[starts]).any():
+            warn_user(
+                f"{name} holds whole numbers, which were read as one size for each individual; if "
+                f"they count groups, as a survey does, {remedy}"
+            )
 
 
 def initial_sizes(

@@ -11,8 +11,12 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.validate import Floats
 from ..models import Model, checked_model, mean_noise
-from .quadrature import quadrature
+from .quadrature import gauss_panels
 from .size_law import SizeLaw, elementwise, upper_limit, whole_range
+
+# The smaller fragment's share: a ladder, and then even steps, which find a peak such as that at 1/2
+_LADDER = 2.0 ** np.r_[-150:-30:2, -30:-5:0.25]
+_SHARES, _SPANS = gauss_panels(np.append(_LADDER, np.arange(2, 33) / 64))
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class JumpKernel:
 
     def fragmentation_rate(self, x: ArrayLike) -> Floats:
         """λ^f(x), the integral of K^f(x → y) over y."""
-        return self._splitting_moment(x, 0)
+        return splitting_moment(self.model, x, 0)
 
     def rate(self, x: ArrayLike) -> Floats:
         """λ(x), the rate of all jumps from x."""
@@ -58,7 +62,7 @@ class JumpKernel:
     def moment(self, x: ArrayLike, k: int) -> Floats:
         """The integral of (y − x)^k K(x → y) over y: the drift for k = 1, the diffusion for 2."""
         k = validate.count("k", k, least=0)
-        return self._merging_moment(x, k) + self._splitting_moment(x, k)
+        return self._merging_moment(x, k) + splitting_moment(self.model, x, k)
 
     def _rate_beyond(self, x: Floats, low: Floats, high: Floats) -> Floats:
         """The rate of jumps from x to below `low` or above `high`, from tables of its integrals."""
@@ -91,16 +95,16 @@ class JumpKernel:
         partners, powers = self._partners(gained), gained**k
         return _each(lambda size: weights @ (powers * self._merging(size, gained, partners)), x)
 
-    def _splitting_moment(self, x: ArrayLike, k: int) -> Floats:
-        fractions, weights = quadrature(np.array([0, 0.5]))[:2]
 
-        def moment_from(size: float) -> float:
-            small, large = size * fractions, size * (1 - fractions)
-            keeps_large = (-small) ** k * self._splitting(large, small)
-            keeps_small = (-large) ** k * self._splitting(small, large)
-            return size * float(weights @ (keeps_large + keeps_small))
+def splitting_moment(model: Model, x: ArrayLike, k: int) -> Any:
+    """The integral of (y − x)^k K^f(x → y) over y, for each size x."""
+    kernel = _SPANS * _SHARES * (1 - _SHARES) * (_SHARES ** (k - 1) + (1 - _SHARES) ** (k - 1))
 
-        return _each(moment_from, x)
+    def moment_from(size: float) -> float:
+        rates = model.fragmentation_rate(size * _SHARES, size * (1 - _SHARES))
+        return mean_noise(model) * size * (-size) ** k * float(kernel @ rates)
+
+    return _each(moment_from, x)
 
 
 def _each(function: Callable[[float], Any], x: ArrayLike) -> Floats:

@@ -48,7 +48,7 @@ def test_whole_sizes_with_a_rate_that_jumps(unit):
 def test_a_jump_that_the_grid_smears_is_warned_of(model):
     with pytest.warns(cf.DistortionWarning) as caught:
         cf.solve(model, 1, initial=1)
-    assert "has a jump or a kink" in str(caught[0].message)
+    assert "a jump or a kink" in str(caught[0].message)
 
 
 def test_equal_groups_that_cannot_merge_stay_as_they_are():
@@ -86,3 +86,55 @@ def test_sizes_that_are_cut_off_leave_no_single_equilibrium(seed):
         cf.equilibrium(model)
     runs = cf.simulate(model, 60, 5000, initial=1, replicas=12, seed=seed)
     assert_mean([run.sizes.mean() for run in runs], 1.5264)
+
+
+def parties(mean, deviation):
+    """Small parties leave a group of any size."""
+
+    def g(y):
+        return np.exp(-(((y - mean) / deviation) ** 2) / 2) / (deviation * np.sqrt(2 * np.pi))
+
+    return cf.Model(None, lambda s, r: g(s) + g(r))
+
+
+@pytest.mark.parametrize(("herd", "mean"), [(300.0, 1), (30_000.0, 1), (300.0, 4)])
+def test_small_parties_that_leave_a_large_herd(herd, mean, seed):
+    model, t_end = parties(mean, mean / 4), 15 / mean
+    solved = cf.solve(model, t_end, initial=herd).moment(2)[-1]
+    # The herd loses a compound Poisson sum of parties, and they keep nearly none of m₂.
+    lost, squares = mean * t_end, 17 / 16 * mean**2 * t_end
+    assert herd - solved == pytest.approx(2 * lost - (lost**2 + 1.75 * squares) / herd, rel=2e-3)
+    assert_mean(cf.simulate(model, t_end, 200_000, initial=herd, seed=seed).sizes[-1], solved)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "start"),
+    [
+        ("fragmentation", parties(20, 2), 300.0),
+        ("fragmentation", cf.Model(None, lambda s, r: np.exp(-((s - r) ** 2) / 8)), 300.0),
+        (
+            "coagulation",
+            cf.Model(lambda s, r: 300 * np.exp(-((s - r) ** 2))),
+            stats.uniform(99, 99),
+        ),
+    ],
+)
+def test_a_peak_that_the_grid_misses_is_warned_of(name, model, start):
+    with pytest.warns(cf.DistortionWarning) as caught:
+        cf.solve(model, 1, initial=start)
+    assert str(caught[0].message).startswith(f"{name} has a peak")
+
+
+def test_the_equilibrium_is_tested_in_the_same_way():
+    halving = cf.Model(lambda s, r: 2.0, lambda s, r: 9 * np.exp(-2000 * ((s - r) / (s + r)) ** 2))
+    with pytest.warns(cf.DistortionWarning) as caught:
+        cf.equilibrium(halving)
+    assert str(caught[0].message).startswith("fragmentation has a peak")
+
+
+def test_bins_that_miss_the_parties_are_warned_of(seed):
+    model, options = parties(1, 0.25), {"initial": 60.0, "seed": seed}
+    with pytest.warns(cf.DistortionWarning, match=r"too wide for these fragments.* by \+5\d%"):
+        cf.simulate(model, 5, method=cf.Binned(h=1, L=64), **options)
+    run = cf.simulate(model, 5, 50_000, method=cf.Binned(h=0.25, L=64), **options)
+    assert_mean(run.sizes[-1], cf.solve(model, 5, initial=60.125).moment(2), bias=0.1)

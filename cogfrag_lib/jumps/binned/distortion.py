@@ -8,6 +8,8 @@ import numpy as np
 from ..._support import validate
 from ..._support.errors import warn_user
 from ..._support.validate import Floats, Ints
+from ...models import Model, mean_noise
+from ...theory.jump_rates import splitting_moment
 from ..process import Distortion
 from .log_normal import hazard_per_rate, with_shared_splits
 from .scheme import Binned
@@ -65,6 +67,13 @@ class DistortionEstimate:
         self.sums += np.array([1, total, lost, refused, refused + allowed, shares[0]])
 
 
+def split_error(model: Model, h: float, tables: Tables, source: int, t_end: float) -> float:
+    """How far the bins change what splits take from a group, unless that is next to nothing."""
+    rates, x = np.diff(tables.split[source, : source + 1], prepend=0), (source + 0.5) * h
+    true = -splitting_moment(model, x, 1) / mean_noise(model)
+    return float((h * rates @ np.arange(source, -1, -1) - true) / (true + 0.1 * x / t_end))
+
+
 def warn_if_distorted(method: Binned, found: Distortion) -> None:
     if found.step_loss > _WARN_ABOVE:
         warn_user(
@@ -87,6 +96,11 @@ def warn_if_distorted(method: Binned, found: Distortion) -> None:
         warn_user(
             f"h = {method.h:g} is too wide for this start: the centres of the bins change its mean "
             f"by {found.start_shift:+.0%}; lower h, or use cf.Exact()"
+        )
+    elif abs(found.split_error) > _WARN_ABOVE:
+        warn_user(
+            f"h = {method.h:g} is too wide for these fragments: the bins change the size that "
+            f"splits take from a group by {found.split_error:+.0%}; lower h, or use cf.Exact()"
         )
 
 

@@ -8,7 +8,7 @@ from ..._support.lanes import new_lanes
 from ..._support.running import uninterrupted
 from ..._support.validate import Floats
 from ..process import BATCH, Jumps, Process
-from .distortion import DistortionEstimate
+from .distortion import DistortionEstimate, split_error
 from .noisy_steps import new_noise, run_noisy_steps
 from .population import Moves, new_population, sort_into_bins
 from .scheme import noise_steps
@@ -39,12 +39,15 @@ class BinnedProcess(Process):
             )
         self.bins = np.minimum(sizes / self.h, rates.limit - 1).astype(np.int64)
         self.sizes = (self.bins + 0.5) * self.h
-        self.start_shift = self.sizes.sum() / sizes.sum() - 1
+        self.at_start = {"start_shift": self.sizes.sum() / sizes.sum() - 1}
         self.lanes = new_lanes(rng)
         white_noise = self.model.sigma * (self.noise_steps == 1)
         self.estimate = DistortionEstimate(rates, self.steps, sizes.size, white_noise)
         self.factors, self.redraw_at, self.all_fit = np.zeros((2, 0, 0)), 0, True
         self._tabulate()
+        if not self.plain.tables.uniform_splits:  # and so b may have a peak between the centres
+            tables, typical = self.plain.tables, int(self.bins.mean())
+            self.at_start["split_error"] = split_error(self.model, self.h, tables, typical, t_end)
 
     def advance(self) -> Jumps:
         if not self.all_fit:
@@ -63,7 +66,7 @@ class BinnedProcess(Process):
         self.step, logged, self.all_fit = outcome
         if self.step == self.estimate.next_step:
             self.estimate.sample(self.bins, self.plain, work.tables)
-            self.distortion = self.estimate.result._replace(start_shift=self.start_shift)
+            self.distortion = self.estimate.result._replace(**self.at_start)
         return self.batch(logged, self.step * self.dt if self.step < self.steps else self.t_end)
 
     def _tabulate(self) -> None:

@@ -36,7 +36,8 @@ class Binned:
     short the step. Noise that lasts longer has every factor drawn each time.
 
     A run reports how far dt and L distort it (see `Run`), and warns above 5 %. It also warns
-    if a tenth of the individuals are in the lowest bin, or if the bins move the start by 5 %.
+    if a tenth of the individuals are in the lowest bin, or if the bins move the start by 5 %,
+    or change by as much what splits take from a group of the mean initial size.
     """
 
     h: float = 0.05
