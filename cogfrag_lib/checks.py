@@ -15,7 +15,7 @@ from ._support.validate import Floats
 from .equilibria import equilibrium
 from .jumps.binned.scheme import Binned
 from .jumps.run import Run, Runs
-from .statistics.error_bars import as_runs, independent_parts, mean_and_error
+from .statistics.error_bars import as_runs, independent_parts, jackknife, mean_and_error
 from .theory.moment_laws import moment_law, visible_groups_law, visible_share
 from .theory.size_law import SizeLaw, expectation
 
@@ -215,8 +215,8 @@ def check_moments(
     expected += [law.moment(k) for k in (1, 2, 3)]
     checks = Checks()
     for k, name in enumerate([f"m0 (ε={resolution:g})", "m1", "m2", "m3"]):
-        values = [np.mean(_observable(k, part, resolution)) for part in parts]
-        mean, error = map(float, mean_and_error(values, [part.size for part in parts]))
+        sums = np.array([[np.sum(_observable(k, part, resolution)), part.size] for part in parts])
+        mean, error = map(float, jackknife(lambda pooled: pooled[0] / pooled[1], sums))
         kind, tolerance = (_ByConstruction, max(rtol, 1e-4)) if k == 1 else (Check, rtol)
         margins = {"standard_error": model.mass * error, "tolerance": tolerance * expected[k]}
         checks.append(kind(name, model.mass * mean, expected[k], **margins, samples=len(parts)))

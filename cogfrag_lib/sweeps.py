@@ -5,13 +5,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future, wait
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._support import validate
 from ._support.errors import collected_warnings, warn_user
 from ._support.running import progress, thread_count
 from ._support.streams import Seed, spawn_seeds
 from .statistics.error_bars import mean_and_error
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _COLUMNS = ["quantity", "mean", "standard_error", "replicas", "problem"]
 Outcome = tuple[dict[str, float], list[str]]
@@ -24,7 +27,7 @@ def sweep(
     replicas: int = 5,
     executor: Executor | None = None,
     seed: Seed = None,
-) -> Any:
+) -> "DataFrame":
     """Call ``measure(seed=..., **point)`` for every combination of parameters, several times each.
 
     It needs the ``sweep`` extra. Each call has its own seed, so the results are the same on every

@@ -45,7 +45,7 @@ def test_too_little_information_is_refused_or_warned_of():
     run = cf.simulate(cf.niwa(), 5, 500, initial=LAW, save_at=np.linspace(0, 5, 101), seed=1)
     with pytest.raises(ValueError, match="no honest error bars"):
         cf.check_moments(run)
-    with pytest.warns(cf.DistortionWarning, match="error bars are too small"):
+    with pytest.warns(cf.DistortionWarning, match="error bars may be far off"):
         cf.check_moments(run, at=(0, 5))
     with pytest.raises(ValueError, match="two or more runs"):
         cf.check_moment_laws([run])

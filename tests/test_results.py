@@ -33,14 +33,17 @@ RESULTS = {
     "paths": (lambda: cf.simulate_sde(SDE, 2, 50, save_at=TIMES, seed=1), 3),
     "walk": (
         lambda: cf.simulate_sde(
-            SDE, 9, method=cf.LatticeWalk(h=0.02, upward=lambda x: 2.0), bins=[0, 1, 5], seed=1
+            SDE, 9, 10, method=cf.LatticeWalk(h=0.02, upward=lambda x: 2.0), bins=[0, 1, 5], seed=1
         ),
         1,
     ),
     "histogram": (lambda: cf.histogram(result("runs"), [0, 5, 10]), 2),
     "autocorrelation": (lambda: cf.autocorrelation(OWN, 2, 500, seed=1), 21),
     "occupation": (lambda: cf.occupation(OWN, 9, 99, bins=[0, 5, 10], replicas=4, seed=1), 2),
-    "size changes": (lambda: cf.size_changes(OWN, 9, 99, lag=0.1, bins=[0, 5, 10], seed=1), 2),
+    "size changes": (
+        lambda: cf.size_changes(OWN, 9, 99, lag=0.1, bins=[0, 5, 10], replicas=3, seed=1),
+        2,
+    ),
     "niwa law": (lambda: cf.equilibrium(cf.niwa(mass=3)), None),
     "gamma law": (lambda: cf.equilibrium(cf.aizenman_bak(mass=3)), None),
     "solved law": (lambda: cf.equilibrium(OWN, resolution=8), None),

@@ -12,6 +12,7 @@ from .validate import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Result:
@@ -21,7 +22,7 @@ class Result:
         """Draw the result, with error bars where it has any, and return the labelled Axes."""
         return draw(self, ax, **options)
 
-    def to_dataframe(self) -> Any:
+    def to_dataframe(self) -> "DataFrame":
         """The result as a pandas DataFrame, with one row for each lag, bin, time, size or law."""
         return validate.optional_module("pandas", "data").DataFrame(self._columns())
 

@@ -64,7 +64,8 @@ def _someone_is_watching() -> bool:
 def uninterrupted(function: Callable[..., Any], *arguments: Any) -> Any:
     """Hold back Ctrl-C until the call returns.
 
-    Numba runs Python code to unpack a Generator, and crashes if that code is interrupted.
+    Numba runs Python code to unpack a Generator and to return a named tuple, and crashes if that
+    code is interrupted.
     """
     usual = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(usual):

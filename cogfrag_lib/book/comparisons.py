@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support.parts import STRETCHES
 from ..checks import Check
 from ..jumps.run import Run, Runs
 from ..jumps.simulation import simulate
@@ -14,7 +15,7 @@ from ..predictions.mean_field import mean_field
 from ..predictions.measurements import predict
 from ..statistics.by_size import SizeChanges, occupation
 from ..statistics.correlation import Autocorrelation
-from ..statistics.error_bars import STRETCHES, as_runs, independent_parts
+from ..statistics.error_bars import as_runs, independent_parts
 from .reporting import explained, report
 
 _SEED = 190101169  # of the further runs that some checks make
@@ -63,8 +64,9 @@ def _one_population(run: Run, law: Any, scores: Any) -> Iterator[Check]:
     """Its individuals interact, so its scatter is that of smaller runs from the equilibrium."""
     sizes, dt, rng = run.sizes[-1], getattr(run.method, "dt", 0), np.random.default_rng(_SEED)
     start = rng.choice(law.sizes, min(sizes.size, 2000), p=abs(law.start) / abs(law.start).sum())
-    times, again = run.times[-1] * np.array([0.4, 0.55, 0.7]), partial(simulate, method=run.method)
-    others = again(run.model, times[-1] + dt, initial=start, save_at=times, replicas=12, seed=rng)
+    times = run.times[-1] * np.array([0.4, 0.55, 0.7])
+    again: Any = partial(simulate, run.model, method=run.method, seed=rng)
+    others = again(times[-1] + dt, initial=start, save_at=times, replicas=12)
     # Noise that a whole bin shares does not average out over the individuals, as in the chain.
     noisy = run.model.sigma and dt
     for name, score in scores.items():
@@ -75,7 +77,7 @@ def _one_population(run: Run, law: Any, scores: Any) -> Iterator[Check]:
     if noisy:  # but over one step from a given population, the chain is exact
         shares = np.bincount((sizes / run.method.h).astype(int), minlength=law.sizes.size)
         moves = law.chain.jumps(shares / sizes.size) * abs(law.sizes - law.sizes[:, None])
-        steps = again(run.model, dt, initial=sizes, replicas=30, seed=rng)
+        steps = again(dt, initial=sizes, replicas=30)
         moved = [abs(step.sizes[-1] - sizes).mean() for step in steps]
         yield Check.of_mean(
             "mean move in a further step", moved, moves.sum(1) @ shares / sizes.size

@@ -43,8 +43,6 @@ def checked_method(method: Any, background: Background) -> Exact | Binned:
 class Experiment(HoldsFunctions):
     """Checked settings, which can be run for any observer of the jumps."""
 
-    burn_in = 0.0
-
     def __init__(
         self,
         model: Model,
@@ -54,8 +52,10 @@ class Experiment(HoldsFunctions):
         method: Exact | Binned | None,
         background: Background,
         replicas: int | None,
+        burn_in: float = 0.0,
     ) -> None:
         self.model, self.t_end = checked_model(model), validate.positive("t_end", t_end)
+        self.burn_in = validate.burn_in(burn_in, self.t_end)
         self.method = checked_method(Exact() if method is None else method, background)
         self.cutoff = self.method.L if isinstance(self.method, Binned) else None
         self.initial, self.background = initial, background
@@ -109,12 +109,21 @@ class Experiment(HoldsFunctions):
             warn_if_distorted(self.method, Distortion(*np.mean(distortions, axis=0)))
         return list(results)
 
-    def even_times(self, start: float, name: str, step: float) -> EvenTimes:
+    def even_times(self, name: str, step: float) -> EvenTimes:
         """Times to look at the run, which must fall on the steps of `Binned`."""
         step = validate.positive(name, step)
         if isinstance(self.method, Binned):
             steps_in(self.method, name, step)
-        return EvenTimes(start, step, self.t_end)
+        return EvenTimes(self.burn_in, step, self.t_end)
+
+    def slice_ends(self, slices: int) -> Floats:
+        """From burn_in to t_end. `Binned` has whole steps only, and so do its slices."""
+        ends = np.linspace(self.burn_in, self.t_end, slices + 1)
+        if isinstance(self.method, Binned):
+            ends = self.method.dt * np.unique(validate.whole_steps(ends, self.method.dt))
+        if ends.size < 2:
+            raise ValueError(f"dt must fit a step between burn_in and t_end, unlike {self.method}")
+        return ends
 
     def _initial_sizes(self, rng: np.random.Generator) -> Floats:
         if self.initial is not None:

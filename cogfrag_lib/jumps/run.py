@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -98,6 +98,10 @@ class Runs(OverTime, Sequence[Run]):
     def __len__(self) -> int:
         return len(self._runs)
 
+    @overload
+    def __getitem__(self, index: int) -> Run: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Runs": ...
     def __getitem__(self, index: Any) -> Any:
         found = self._runs[index]
         return Runs(found) if isinstance(found, list) and found else found

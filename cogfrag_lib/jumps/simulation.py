@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,25 @@ from .experiment import Background, Experiment
 from .process import Jumps, Process, snapshots
 from .run import Run, Runs
 
+_REPORTED = ("lambda_dt", "step_loss", "cutoff_loss")
 
+
+class _Rest(TypedDict, total=False):
+    initial: Any
+    method: Exact | Binned | None
+    background: Background
+    save_at: ArrayLike | None
+    seed: Seed
+
+
+@overload
+def simulate(
+    model: Model, t_end: float, n: int | None = ..., *, replicas: None = ..., **rest: Unpack[_Rest]
+) -> Run: ...
+@overload
+def simulate(
+    model: Model, t_end: float, n: int | None = ..., *, replicas: int, **rest: Unpack[_Rest]
+) -> Runs: ...
 def simulate(
     model: Model,
     t_end: float,
@@ -30,7 +48,7 @@ def simulate(
     save_at: ArrayLike | None = None,
     replicas: int | None = None,
     seed: Seed = None,
-) -> Any:
+) -> Run | Runs:
     """Follow the group sizes of n tagged individuals.
 
     Parameters
@@ -51,15 +69,11 @@ def simulate(
     save_at
         The increasing times at which sizes are kept. The default is t_end alone.
     replicas
-        If given, so many independent populations run on all cores.
+        If given, so many independent populations run on all cores. The result is then `Runs`, a
+        sequence that also gives standard errors.
     seed
         An int, a SeedSequence, a Generator or None. The paths do not depend on `save_at` or on
         the number of threads.
-
-    Returns
-    -------
-    Run or Runs
-        One run, or with `replicas` a sequence of them that also gives standard errors.
 
     Raises
     ------
@@ -97,20 +111,9 @@ def simulate(
                 saved += len(block)
         except RunawayError as error:
             runaway = error
-        run = Run(
-            model,
-            experiment.method,
-            times[:saved],
-            sizes[:saved],
-            process.jumps,
-            background,
-            lambda_dt=process.distortion.lambda_dt,
-            step_loss=process.distortion.step_loss,
-            cutoff_loss=process.distortion.cutoff_loss,
-            _stream=stream,
-            _experiment=experiment,
-        )
-        return run, runaway
+        run = Run(model, experiment.method, times[:saved], sizes[:saved], process.jumps, background)
+        losses = {name: getattr(process.distortion, name) for name in _REPORTED}
+        return replace(run, **losses, _stream=stream, _experiment=experiment), runaway
 
     runs, runaways = zip(*experiment.run(save, seed), strict=True)
     saved = min(run.times.size for run in runs)

@@ -138,12 +138,12 @@ def _compile(variable: int, drift: Any, noise: Any, cached: bool) -> Any:
                 sample += sample_every
                 if not burn_in < done <= end:
                     continue
-                stretch = int((done - burn_in - 1) / (end - burn_in) * len(tallies))
+                now = int((done - burn_in - 1) / (end - burn_in) * len(tallies))
                 for k in range(n):
                     if math.isfinite(states[k] + x[k]):
                         slot = np.uint64(count_below(edges, edges.size, x[k]))
-                        tallies[stretch, 0, slot] += 1
-                        tallies[stretch, 1, slot] += 1 / x[k] if x[k] > 1e-300 else 0.0
+                        tallies[now, 0, slot] += 1
+                        tallies[now, 1, slot] += 1 / x[k] if x[k] > 1e-300 else 0.0
         return used
 
     # Loops from the cache that shared a name could be linked to one another's code.

@@ -90,13 +90,13 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
     whole = validate.step_count(plan.t_end, dt, most=1e15)
     burn_in = int(validate.whole_steps(plan.burn_in, dt))
     sample_every = whole + 2 if plan.edges is None else int(method.sample_every)
-    if plan.edges is not None and whole - burn_in < sample_every * plan.stretches:
+    if plan.edges is not None and whole - burn_in < sample_every * min(plan.slices, 2):
         raise ValueError(f"sample_every = {sample_every} leaves too few samples; lower it or dt")
     saves = validate.whole_steps(plan.times, dt)
     saves = np.where(plan.times / dt - saves > 1e-12 * saves, plan.times / dt, saves)
     steps = max(whole, math.ceil(saves[-1]))
     edges = np.zeros(0) if plan.edges is None else plan.edges
-    tallies = np.zeros((len(batches), plan.stretches, 2, edges.size + 1))
+    tallies = np.zeros((len(batches), plan.slices, 2, edges.size + 1))
     sizes, looks = np.empty((plan.times.size, n)), _LOOKS // len(batches)
     sizes[saves == 0] = plan.start
     most = _STEPS_PER_SLICE // loop.slowness * len(batches) // n
@@ -128,9 +128,12 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
     lost_at, resting, met = map(np.concatenate, outcomes)
     sizes[~np.isfinite(sizes)] = np.inf
     # A path at rest where there is no noise is doing what its equation says.
-    trapped = np.count_nonzero(unchecked_coefficients(plan.sde, resting)[1]) if resting.size else 0
-    counts, parts = (lost_at.size, int(trapped)), tallies.reshape(-1, *tallies.shape[2:])
-    paths = Paths(plan.sde, method, plan.times, sizes, steps * n, *counts, plan.edges, parts)
+    noise = unchecked_coefficients(plan.sde, resting)[1] if resting.size else resting
+    trapped = int(np.count_nonzero(noise))
+    blown_up, parts = lost_at.size, plan.parts(tallies)
+    paths = Paths(
+        plan.sde, method, plan.times, sizes, steps * n, blown_up, trapped, plan.edges, parts
+    )
     return paths, met, lost_at
 
 

@@ -6,106 +6,146 @@ paths at given times, and adds up the time that they spend in each bin.
 """
 
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.compiled import kernel
 from .._support.errors import RunawayError, warn_user
 from .._support.lanes import LANES, Lanes, draw_numbers, new_lanes
-from .._support.running import Report, run_tasks
+from .._support.running import Report, run_tasks, uninterrupted
 from .._support.streams import spawn_generators
 from .._support.validate import Floats, Ints
-from .equations import coefficients
+from .equations import coefficients, unchecked_coefficients
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
 
 _EVENTS_PER_SLICE = 2**21
-_TOLERATED_VARIANCE = 0.1  # which is 5 % of the noise
-# The path in progress, its site and time, its next saved time, and its stretch of time
-State = tuple[int, int, float, int, int]
+_TOLERATED = 0.1  # of the variance, which is 5 % of the noise, or of the drift
+_WINDOWS = 4  # of time, in each of which the wall is tested
+
+
+class Sites(NamedTuple):
+    """`up_bits` are those of the chance to go up."""
+
+    sizes: Floats
+    mean_waits: Floats
+    up_bits: Ints
+
+
+class Position(NamedTuple):
+    """The path in progress, its site and time, its next saved time, and its slice of time."""
+
+    path: int
+    site: int
+    t: float
+    row: int
+    now: int
+
+
+class Record(NamedTuple):
+    """sizes[i, path] is at times[i], and stays[i, site] is the time in the slice up to ends[i]."""
+
+    times: Floats
+    sizes: Floats
+    ends: Floats
+    stays: Floats
 
 
 def walk(plan: Plan, method: LatticeWalk) -> Paths:
     starts, batches = method._nearest_sites(plan.start), plan.batches
     sizes = np.empty((plan.times.size, starts.size))
     edges = np.zeros(0) if plan.edges is None else plan.edges
-    ends = np.linspace(plan.burn_in, plan.t_end, plan.stretches + 1)  # stretch 0 is the burn-in
-    tallies = np.zeros((len(batches), plan.stretches, 2, edges.size + 1))
-
-    variances = cache(lambda length: 2 * coefficients(plan.sde, method._sizes(length))[1])
+    # Slice 0 is the burn-in.
+    ends = np.linspace(plan.burn_in, plan.t_end, max(plan.slices, _WINDOWS) + 1)
+    tallies = np.zeros((len(batches), ends.size - 1, 2, edges.size + 1))
 
     @cache
-    def table(length: int) -> tuple[Floats, Floats, Ints]:
-        """Each site's size, its mean wait, and the bits of its chance to go up."""
+    def table(length: int) -> Sites:
         if length > MOST_SITES:
             raise RunawayError(f"a path has passed {length // 2:,} sites; raise h or lower t_end")
         (up, down), x = method.rates(plan.sde, length), method._sizes(length)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return x, 1 / (up + down), np.where(up > 0, up / (up + down), 0).view(np.int64)
+            return Sites(x, 1 / (up + down), np.where(up > 0, up / (up + down), 0).view(np.int64))
 
-    def run_batch(index: int, report: Report) -> Floats:
-        """The jumps, and the variance that the walk and the SDE each gain at the sites visited."""
+    def run_batch(index: int, report: Report) -> tuple[int, Floats]:
+        """The number of jumps, and the time [window, site], where window 0 is the burn-in."""
         lanes, own = new_lanes(*spawn_generators(plan.seeds[index], 1)), batches[index]
-        state, sums, length = (own.start, starts[own.start], 0.0, 0, 0), np.zeros(3), 16
-        while state[0] < own.stop:
-            while state[1] >= length:
-                length += length // 2
-            (x, waits, _), stays = table(length), np.zeros((ends.size, length))
-            work = (np.empty((2, LANES)), starts[: own.stop], plan.times, ends, sizes, stays)
-            state, made = _run_events(lanes, table(length), state, *work)
-            bins = np.searchsorted(edges, x * (1 + 1e-12), side="right")
-            np.add.at(tallies[index].T, bins, np.stack([stays[1:], stays[1:] / x], axis=1).T)
-            time = stays.sum(axis=0)
-            sums += [made, method.h**2 * time @ (1 / waits), time @ variances(length)]
-            report((state[0] - own.start + state[2] / plan.t_end) / (own.stop - own.start))
-        return sums
+        at, events = Position(own.start, starts[own.start], t=0.0, row=0, now=0), 0
+        stays, numbers = np.zeros((ends.size, 16)), np.empty((2, LANES))
+        own_starts = starts[: own.stop]
+        while at.path < own.stop:
+            while at.site >= stays.shape[1]:
+                stays = np.pad(stays, [(0, 0), (0, stays.shape[1] // 2)])
+            sites = table(stays.shape[1])
+            record = Record(plan.times, sizes, ends, stays)
+            at, made = uninterrupted(_run_events, lanes, sites, at, own_starts, record, numbers)
+            events += made
+            report((at.path - own.start + at.t / plan.t_end) / (own.stop - own.start))
+        bins = np.searchsorted(edges, sites.sizes * (1 + 1e-12), side="right")
+        np.add.at(tallies[index].T, bins, np.stack([stays[1:], stays[1:] / sites.sizes], axis=1).T)
+        return events, np.add.reduceat(stays, np.r_[0, 1 : ends.size : ends.size // _WINDOWS])
 
-    events, walks, sdes = np.sum(run_tasks(run_batch, len(batches), 1, "walking"), axis=0)
-    if abs(walks - sdes) > _TOLERATED_VARIANCE * sdes:
+    events, stays = zip(*run_tasks(run_batch, len(batches), 1, "walking"), strict=True)
+    length = max(each.shape[1] for each in stays)
+    time = sum(np.pad(each, [(0, 0), (0, length - each.shape[1])]) for each in stays)
+    _warn_if_distorted(plan, method.h, table(length), time)
+    return Paths(
+        plan.sde, method, plan.times, sizes, sum(events), 0, 0, plan.edges, plan.parts(tallies)
+    )
+
+
+def _warn_if_distorted(plan: Plan, h: float, sites: Sites, time: Any) -> None:
+    """Compare the variance and the drift of the walk with the SDE's, where the paths have been."""
+    drift, diffusion = coefficients(plan.sde, sites.sizes)
+    walks, sdes = h**2 * np.sum(time @ (1 / sites.mean_waits)), 2 * np.sum(time @ diffusion)
+    # Noise at 0 is reflected, and so pushes a path up. Any further push is the wall's own.
+    at_zero = np.nan_to_num(
+        unchecked_coefficients(plan.sde, np.zeros(1))[1][0] ** 2 / 2, nan=np.inf
+    )
+    push = time[:, 0] * (h / sites.mean_waits[0] - drift[0] - at_zero / h)
+    if (push > _TOLERATED * time @ (abs(drift) + sites.sizes / plan.t_end)).any():
         warn_user(
-            f"h = {method.h:g} is too wide for this SDE: the walk's jumps have "
+            f"h = {h:g} is too wide for this SDE: the lattice's wall at that size holds up paths "
+            "that would fall below it or die out, which raises the sizes; use cf.EulerMaruyama, or "
+            "lower h if no path can reach 0"
+        )
+    if abs(walks - sdes) > _TOLERATED * sdes:
+        warn_user(
+            f"h = {h:g} is too wide for this SDE: the walk's jumps have "
             f"{walks / sdes if sdes else np.inf:.3g} times the variance of its noise, and the "
             "excess shrinks with h; lower h, or use cf.EulerMaruyama"
         )
-    parts = tallies.reshape(-1, *tallies.shape[2:])
-    return Paths(plan.sde, method, plan.times, sizes, int(events), 0, 0, plan.edges, parts)
 
 
 @kernel
 def _run_events(
-    lanes: Lanes,
-    table: tuple[Floats, Floats, Ints],
-    state: State,
-    numbers: Floats,
-    starts: Ints,
-    times: Floats,
-    ends: Floats,
-    sizes: Floats,
-    stays: Floats,
-) -> tuple[State, int]:
-    """Take the paths in turn, and add up stays[stretch, site]. Also return the number of jumps."""
-    (x, mean_waits, chances), (path, site, t, row, stretch) = table, state
+    lanes: Lanes, sites: Sites, position: Position, starts: Ints, record: Record, numbers: Floats
+) -> tuple[Position, int]:
+    """Take the paths in turn. Also return the number of jumps."""
+    (x, mean_waits, up_bits), (path, site, t, row, now) = sites, position
+    times, sizes, ends, stays = record
     draws, events, next_stop = 0, 0, -1.0
     while draws < _EVENTS_PER_SLICE and site < x.size:
         here, draw = np.uint64(site), np.uint64(draws % LANES)
         if draw == 0:
             draw_numbers(lanes, numbers)
         later, draws = t + numbers[0, draw] * mean_waits[here], draws + 1
-        if not later < next_stop:  # a saved time or the end of a stretch comes first
+        if not later < next_stop:  # a saved time or the end of a slice comes first
             while row < times.size and times[row] <= later:
                 sizes[row, path], row = x[here], row + 1
-            while stretch < ends.size and ends[stretch] <= later:
-                stays[stretch, here] += ends[stretch] - t
-                t, stretch = ends[stretch], stretch + 1
-            if stretch == ends.size:
-                path, t, row, stretch, next_stop = path + 1, 0.0, 0, 0, -1.0
+            while now < ends.size and ends[now] <= later:
+                stays[now, here] += ends[now] - t
+                t, now = ends[now], now + 1
+            if now == ends.size:
+                path, t, row, now, next_stop = path + 1, 0.0, 0, 0, -1.0
                 if path == starts.size:
                     break
                 site = starts[path]
                 continue
-            next_stop = min(ends[stretch], times[row] if row < times.size else np.inf)
-        stays[np.uint64(stretch), here] += later - t
+            next_stop = min(ends[now], times[row] if row < times.size else np.inf)
+        stays[np.uint64(now), here] += later - t
         # Positive floats sort as their bits do, and comparing those is 1.3 to 1.6 times as fast.
-        site += 2 * (np.float64(numbers[1, draw]).view(np.int64) < chances[here]) - 1
+        site += 2 * (np.float64(numbers[1, draw]).view(np.int64) < up_bits[here]) - 1
         t, events = later, events + 1
-    return (path, site, t, row, stretch), events
+    return Position(path, site, t, row, now), events

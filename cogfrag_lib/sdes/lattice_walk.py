@@ -26,6 +26,7 @@ class LatticeWalk(HoldsFunctions):
     α_j = f⁺(x)/h + B(x)/h² upwards and β_j = f⁻(x)/h + B(x − h)/h² downwards, with β₁ = 0.
     As the method of `simulate_sde` it is simulated event by event, from the nearest site.
     Its jumps add a variance of about h (f⁺ + f⁻) to the SDE's, and a run warns if that tops 10 %.
+    No path can fall below h or die out, and a run also warns if that adds 10 % to the drift.
     `equilibrium` and `distribution` describe the walk itself, so they give no such warning.
 
     Parameters

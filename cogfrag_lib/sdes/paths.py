@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._support import validate
+from .._support.parts import FEWEST_PATHS, SLICES, equal_slices, in_stretches
 from .._support.results import OverTime
 from .._support.validate import Floats
 from ..theory.sample_moments import powers, warn_if_unseen
@@ -79,10 +80,21 @@ class Plan:
 
     @property
     def batches(self) -> list[slice]:
-        ends = np.linspace(0, self.start.size, len(self.seeds) + 1).astype(int)
-        return list(map(slice, ends[:-1], ends[1:]))
+        return equal_slices(self.start.size, len(self.seeds))
 
     @property
-    def stretches(self) -> int:
-        """With few batches, stretches of time are the independent parts for the errors."""
-        return MOST_BATCHES // len(self.seeds)
+    def slices(self) -> int:
+        """Of time. With few paths, stretches of them are the independent parts for the errors."""
+        return SLICES if self.edges is not None and self.start.size < FEWEST_PATHS else 1
+
+    def parts(self, tallies: Floats) -> Floats:
+        """`Paths.tallies`, from those for each batch and slice."""
+        if self.slices == 1:
+            return tallies.sum(axis=1)
+        sums = tallies.sum(axis=0)[tallies.any(axis=(0, 2, 3))]
+        if len(sums) < 2:  # the paths were lost, which has its own warning
+            return sums
+        shares, groups = np.swapaxes(sums, 0, 1) / sums[:, 0].sum(axis=1, keepdims=True)
+        smallness = np.log1p(groups.sum(axis=1) / (groups.sum(axis=1).mean() or 1))
+        levels = np.column_stack([shares @ np.arange(shares.shape[1]), smallness])
+        return in_stretches(sums, levels, f"raise n to {FEWEST_PATHS}")

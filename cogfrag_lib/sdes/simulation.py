@@ -40,6 +40,7 @@ def simulate_sde(
         As for `simulate`.
     bins
         If given, a histogram of the time from `burn_in` to t_end is collected as the paths run.
+        Its errors come from the paths, or with fewer than ten from 20 stretches of time.
 
     Examples
     --------

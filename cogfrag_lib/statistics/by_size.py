@@ -1,7 +1,7 @@
 """Statistics of a run given the size: how long individuals stay, and how far they move.
 
-Sums accumulate during the run, so memory does not depend on its length. Errors come from
-replicas, or from equal stretches of time, each of which should outlast the memory of a path.
+Sums accumulate during the run, so memory does not depend on its length. They are kept for each
+slice of time, group of individuals and bin. The bins include one below the edges and one above.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from .._support import validate
 from .._support.compiled import kernel
 from .._support.errors import warn_user
 from .._support.lanes import count_below
+from .._support.parts import SLICES, STRETCHES, in_stretches, shuffled
 from .._support.results import Measurement
 from .._support.streams import Seed
 from .._support.validate import Floats, Ints
@@ -23,8 +24,13 @@ from ..jumps.exact.scheme import Exact
 from ..jumps.experiment import Background, Experiment
 from ..jumps.process import Jumps, Process, snapshots
 from ..models import Model
-from .error_bars import STRETCHES, jackknife
+from .error_bars import has_independent_paths, jackknife, warn_if_noise_is_shared
 from .histograms import OnBins
+
+_GROUPS = 40
+# The sums in a bin. The weight is the time spent there, or the number of lags that start there.
+_WEIGHT, _GROWTH, _JUMPS, _EXITS, _ENTRIES = range(5)
+_SQUARES = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,9 +88,11 @@ def occupation(
     """Occupation times in each bin, from `burn_in` to t_end (section 5.2 of the paper).
 
     A mean time is the total time in a bin over the number of jumps from it, so stays that are cut
-    short by the ends of the run do not bias it. Errors come from the spread between
-    `replicas`, or with one run from 20 stretches of time. A bin with too few jumps gives NaN and a
-    warning. See `simulate` for the other arguments.
+    short by the ends of the run do not bias it. `Binned` counts the steps that end in that time.
+    A bin with too few jumps gives NaN and a warning. See `simulate` for the other arguments.
+
+    Errors come from the spread between `replicas`, or else between ten or more independent paths
+    in a `background`, or else between 20 stretches of time, with a warning if those will not do.
 
     Examples
     --------
@@ -93,24 +101,27 @@ def occupation(
     >>> (1 / stays.holding_time).round(1)
     array([3., 3.])
     """
-    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
-    edges, start = validate.increasing("bins", bins, least=2), validate.burn_in(burn_in, t_end)
-    span, experiment.burn_in = (start, experiment.t_end), start
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
+    edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)
+    ends = experiment.slice_ends(slices)  # slice 0 is the burn-in
 
     def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
-        slots = np.searchsorted(edges, process.sizes, side="right")
-        since, sums = np.full(slots.size, start), np.zeros((STRETCHES, 3, edges.size + 1))
+        sizes, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
+        sums = np.zeros((ends.size, groups.max() + 1, edges.size + 1, 5))
+        np.add.at(sums[0, ..., _ENTRIES], (groups, slots), 1)
         for jumps in batches:
-            _add_stays(jumps, edges, span, slots, since, sums)
-        # Unfinished stays make up for those that the first stretch inherits.
-        sums[0, 0] += np.bincount(slots, t_end - since, edges.size + 1)
-        return sums
+            _add_stays(jumps, edges, ends, groups, sizes, slots, sums)
+        # Whoever starts a slice in a bin is given all its time. The kernel has corrected for jumps.
+        present = np.cumsum(sums[:-1, ..., _ENTRIES] - sums[:-1, ..., _EXITS], axis=0)
+        sums[1:, ..., _WEIGHT] += present * np.diff(ends)[:, None, None]
+        return sums[1:]
 
     def times(sums: Floats) -> Floats:
-        time, jumps, exits = sums
-        return np.array([time / jumps, time / exits, time / time.sum()])[:, 1:-1]
+        time = sums[:, _WEIGHT]
+        return np.array([time / sums[:, _JUMPS], time / sums[:, _EXITS], time / time.sum()])
 
-    return Occupation(edges, *_estimate(times, experiment.run(accumulate, seed)))._of(experiment)
+    holding, leaving, share = _estimate(times, experiment.run(accumulate, seed), experiment)
+    return Occupation(edges, *holding, *leaving, *share)._of(experiment)
 
 
 def size_changes(
@@ -139,31 +150,46 @@ def size_changes(
     >>> (moves.mean / moves.lag).round(1)
     array([1.8])
     """
-    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
-    edges = validate.increasing("bins", bins, least=2)
-    times = experiment.even_times(validate.burn_in(burn_in, t_end), "lag", lag)
-    if len(times) <= STRETCHES:
-        raise ValueError(f"lag must fit {STRETCHES} times between burn_in and t_end, not {lag}")
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
+    edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)
+    times = experiment.even_times("lag", lag)
+    if (lags := len(times) - 1) < (least := min(slices, STRETCHES)):
+        raise ValueError(f"lag must fit {least} time(s) between burn_in and t_end, not {lag}")
 
     def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
-        before, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
-        sums, seen = np.zeros((STRETCHES, 3, edges.size + 1)), 0
+        sizes, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
+        sums, seen = np.zeros((min(slices, lags) + 1, groups.max() + 1, edges.size + 1, 3)), 0
         for block in snapshots(process.sizes, batches, times):
-            _add_changes(block, seen, len(times) - 1, edges, before, slots, sums)
+            rows = seen + np.arange(len(block))
+            in_slices = 1 + (len(sums) - 1) * (rows - 1) // lags  # row 0 ends the burn-in
+            _add_changes(block, edges, in_slices, groups, sizes, slots, sums)
             seen += len(block)
-        return sums
+        return sums[1:]
 
     def moments(sums: Floats) -> Floats:
-        mean, square = sums[1:, 1:-1] / sums[0, 1:-1]
-        return np.array([mean, square - mean**2])
+        mean = sums[:, _GROWTH] / sums[:, _WEIGHT]
+        return np.array([mean, sums[:, _SQUARES] / sums[:, _WEIGHT] - mean**2])
 
-    found = _estimate(moments, experiment.run(accumulate, seed))
-    return SizeChanges(edges, times.step, *found)._of(experiment)
+    mean, variance = _estimate(moments, experiment.run(accumulate, seed), experiment)
+    return SizeChanges(edges, times.step, *mean, *variance)._of(experiment)
 
 
-def _estimate(statistic: Any, sums: list[Floats]) -> list[Floats]:
-    """Each value, and then its error. `sums` is by replica, and then by stretch of time."""
-    values, errors = jackknife(statistic, np.sum(sums, axis=1) if sums[1:] else sums[0])
+def _parts(experiment: Experiment) -> tuple[int, Ints]:
+    """The number of slices of time, and the group of each individual."""
+    if experiment.replicas == 1 and has_independent_paths(experiment, experiment.n):
+        return 1, shuffled(experiment.n) % _GROUPS
+    return SLICES if experiment.replicas == 1 else 1, np.zeros(experiment.n, np.int64)
+
+
+def _estimate(statistic: Any, runs: list[Floats], experiment: Experiment) -> Any:
+    """Each value with its error. The sums are by replica, by slice or by group, and never two."""
+    sums = np.reshape(runs, (-1, *runs[0].shape[2:]))
+    if len(runs) == 1 and not has_independent_paths(experiment, experiment.n):
+        warn_if_noise_is_shared(experiment, (experiment.t_end - experiment.burn_in) / STRETCHES)
+        weights, total_size = sums[..., _WEIGHT], np.cumsum(sums[..., _GROWTH].sum(axis=1))
+        bin_moments = weights @ np.arange(weights.shape[1])[:, None] ** [1, 2]
+        sums = in_stretches(sums, np.c_[total_size, bin_moments / weights.sum(axis=1)[:, None]])
+    values, errors = (each[:, 1:-1] for each in jackknife(statistic, sums))
     unknown = ~np.isfinite(errors)
     values[unknown] = errors[unknown] = np.nan
     if unknown.any():
@@ -171,38 +197,45 @@ def _estimate(statistic: Any, sums: list[Floats]) -> list[Floats]:
             f"{unknown.any(axis=0).sum()} of {unknown.shape[1]} bins saw too few events, and hold "
             "NaN; raise t_end or n, or choose other bins"
         )
-    return [each for pair in zip(values, errors, strict=True) for each in pair]
+    return zip(values, errors, strict=True)
 
 
 @kernel
 def _add_stays(
-    jumps: Jumps, edges: Floats, span: tuple[float, float], slots: Ints, since: Floats, sums: Floats
+    jumps: Jumps,
+    edges: Floats,
+    ends: Floats,
+    groups: Ints,
+    sizes: Floats,
+    slots: Ints,
+    sums: Floats,
 ) -> None:
-    times, who, sizes, _ = jumps
-    start, end = span
-    for jump in range(times.size):
-        t, k = times[jump], who[jump]
-        old, slots[k] = slots[k], count_below(edges, edges.size, sizes[jump])
-        if t > start:
-            stretch = min(int(len(sums) * (t - start) / (end - start)), len(sums) - 1)
-            sums[stretch, 0, old] += t - since[k]
-            sums[stretch, 1, old] += 1
-            sums[stretch, 2, old] += slots[k] != old
-            since[k] = t
+    now = 0
+    for jump in range(jumps.times.size):
+        t, k, size = jumps.times[jump], jumps.who[jump], jumps.sizes[jump]
+        while t > ends[now]:
+            now += 1
+        old, new = slots[k], count_below(edges, edges.size, size)
+        source, target = sums[now, groups[k], old], sums[now, groups[k], new]
+        source[_GROWTH] += size - sizes[k]
+        source[_JUMPS] += 1
+        moved, sizes[k], slots[k] = new != old, size, new
+        source[_EXITS] += moved
+        target[_ENTRIES] += moved
+        source[_WEIGHT] -= moved * (ends[now] - t)
+        target[_WEIGHT] += moved * (ends[now] - t)
 
 
 @kernel
 def _add_changes(
-    block: Floats, seen: int, lags: int, edges: Floats, before: Floats, slots: Ints, sums: Floats
+    block: Floats, edges: Floats, now: Ints, groups: Ints, sizes: Floats, slots: Ints, sums: Floats
 ) -> None:
     for row in range(len(block)):
-        stretch = len(sums) * (seen + row - 1) // lags
-        for k in range(before.size):
-            change = block[row, k] - before[k]
-            if stretch >= 0:
-                sums[stretch, 0, slots[k]] += 1
-                sums[stretch, 1, slots[k]] += change
-                sums[stretch, 2, slots[k]] += change * change
+        for k in range(sizes.size):
+            change, own = block[row, k] - sizes[k], sums[now[row], groups[k], slots[k]]
+            own[_WEIGHT] += 1
             if change:
-                before[k] = block[row, k]
-                slots[k] = count_below(edges, edges.size, before[k])
+                own[_GROWTH] += change
+                own[_SQUARES] += change * change
+                sizes[k] = block[row, k]
+                slots[k] = count_below(edges, edges.size, sizes[k])

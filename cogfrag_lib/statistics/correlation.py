@@ -88,9 +88,9 @@ def autocorrelation(
     shortest = validate.non_negative("burn_in", burn_in) + max_lag
     replicas = validate.count("replicas", replicas, least=3)
     t_end = shortest if t_end is None else t_end
-    experiment = Experiment(model, t_end, n, initial, method, background, replicas)
+    experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
     lag_step = max_lag / 20 if lag_step is None else lag_step
-    times = experiment.even_times(burn_in, "lag_step", lag_step)
+    times = experiment.even_times("lag_step", lag_step)
     lags = len(EvenTimes(0, times.step, max_lag))
     if lags < 2 or len(times) < lags:
         raise ValueError(
@@ -115,7 +115,7 @@ def autocorrelation(
         raise ValueError(
             f"lag_step = {times.step:g} leaves no correlation to fit; lower it or raise n"
         )
-    tau, experiment.burn_in = times.step * np.arange(lags), burn_in
+    tau = times.step * np.arange(lags)
     rate, error = jackknife(lambda pooled: decay_rate(tau, _correlation(pooled), usable), sums)
     return Autocorrelation(tau, values, errors, float(rate), float(error), replicas)._of(experiment)
 

@@ -8,23 +8,20 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import warn_user
+from .._support.parts import FEWEST_PATHS, STRETCHES, shuffled, stretches
 from .._support.validate import Floats
+from ..jumps.binned.scheme import Binned
+from ..jumps.experiment import Experiment
 from ..jumps.run import Run, Runs
 from ..models import Model, same_model
 
-STRETCHES = 20
-_LEAST_PATHS = 200
+_MOST_GROUPS = 200
 
 
-def mean_and_error(values: ArrayLike, weights: Any = None) -> tuple[Floats, Floats]:
-    """The mean of independent values along the first axis, and its standard error.
-
-    `weights` are the sizes of the samples behind the values, where these differ.
-    """
+def mean_and_error(values: ArrayLike) -> tuple[Floats, Floats]:
+    """The mean of independent values along the first axis, and its standard error."""
     array = np.asarray(values, dtype=float)
-    mean = np.average(array, axis=0, weights=weights)
-    variance = np.average((array - mean) ** 2, axis=0, weights=weights)
-    return mean, np.sqrt(variance / (len(array) - 1))
+    return array.mean(axis=0), array.std(axis=0, ddof=1) / len(array) ** 0.5
 
 
 def jackknife(statistic: Callable[[Floats], Floats], sums: Floats) -> tuple[Floats, Floats]:
@@ -67,18 +64,40 @@ def independent_parts(
         return run.model, [each.sizes[rows] for each in runs]
     sizes = run.sizes[rows]
     times, individuals = sizes.shape
-    if run.background is not None and individuals >= _LEAST_PATHS:
-        return run.model, np.array_split(sizes, _LEAST_PATHS, axis=1)
-    if times >= 2 * STRETCHES:
-        _warn_if_correlated(sizes)
-        return run.model, np.array_split(sizes, STRETCHES, axis=0)
+    if times >= 2 * STRETCHES and not has_independent_paths(run, individuals):
+        warn_if_noise_is_shared(run, float(np.ptp(run.times[rows])) / STRETCHES)
+        levels = np.array([[row.mean(), np.log(row[:5000]).mean()] for row in sizes])
+        return run.model, [sizes[part] for part in stretches(levels)]
     if individuals > 1 and (allow_snapshot or run.background is not None):
-        return run.model, np.array_split(sizes, min(_LEAST_PATHS, individuals), axis=1)
+        warn_if_noise_is_shared(run, 0)
+        return run.model, in_groups(sizes)
     raise ValueError(
         f"one run with {times} saved time(s) in use gives no honest error bars, as its individuals "
         f"are not independent samples; give replicas to cf.simulate, or save "
         f"{2 * STRETCHES} or more times and give at=(first, last)"
     )
+
+
+def has_independent_paths(source: Run | Experiment, n: int) -> bool:
+    """Whether there are enough of them for errors. All who are in a bin share its noise."""
+    noisy = source.model.sigma and isinstance(source.method, Binned)
+    return source.background is not None and not noisy and n >= FEWEST_PATHS
+
+
+def warn_if_noise_is_shared(source: Run | Experiment, stretch: float) -> None:
+    """Parts share noise that outlasts a stretch of time. For parts of a population that is 0."""
+    method, sigma = source.method, source.model.sigma
+    if sigma and isinstance(method, Binned) and (method.noise_time or method.dt) > stretch:
+        warn_user(
+            f"sigma = {sigma:g} may make the error bars several times too small: the parts of one "
+            "run that they compare have met the same random rates; use replicas"
+        )
+
+
+def in_groups(sizes: Floats) -> list[Floats]:
+    """Sizes [time, individual], for each group of individuals."""
+    n = sizes.shape[1]
+    return np.array_split(sizes[:, shuffled(n)], min(n, _MOST_GROUPS), axis=1)
 
 
 def saved_rows(times: Floats, at: Any) -> slice:
@@ -91,18 +110,3 @@ def saved_rows(times: Floats, at: Any) -> slice:
             f"the saved times are {np.array2string(times, threshold=8)}"
         )
     return slice(first, stop)
-
-
-def _warn_if_correlated(sizes: Floats) -> None:
-    """Stretches of time are independent only if individuals forget their size within one."""
-    lag = len(sizes) // (2 * STRETCHES)
-    stride = max(1, len(sizes) * min(sizes.shape[1], 5000) // 200_000)
-    early, late = np.log(sizes[:-lag:stride, :5000]), np.log(sizes[lag::stride, :5000])
-    if early.std() == 0 or late.std() == 0:
-        return
-    memory = np.corrcoef(early.ravel(), late.ravel())[0, 1]
-    if memory > 0.3 + 3 / np.sqrt(early.size):
-        warn_user(
-            f"the error bars are too small: sizes keep a correlation of {memory:.2f} across half "
-            f"of each of the {STRETCHES} stretches of time; raise t_end, or use replicas"
-        )

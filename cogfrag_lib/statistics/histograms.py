@@ -1,6 +1,5 @@
 """Densities of ρ and f as averages over bins, from samples or from a law."""
 
-import itertools
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._support import validate
 from .._support.errors import warn_user
+from .._support.parts import STRETCHES, stretches
 from .._support.results import Result
 from .._support.validate import Floats
 from ..jumps.finite.census import Census
@@ -16,10 +16,11 @@ from ..jumps.run import Run, Runs
 from ..sdes.paths import Paths
 from ..solver.evolution import Solution
 from ..solver.solved_law import SolvedLaw, warn_if_unresolved
+from ..theory.initial import warn_if_counts
 from ..theory.quadrature import integrate_bins
 from ..theory.size_law import SizeLaw
 from ..theory.whole_animals import DiscreteLaw
-from .error_bars import STRETCHES, independent_parts, mean_and_error, require_repeats, saved_rows
+from .error_bars import in_groups, independent_parts, jackknife, require_repeats, saved_rows
 
 _SUMMED_ONE_BY_ONE = 2**16
 
@@ -89,7 +90,8 @@ def histogram(
         A `Run` or a `Census`, or several independent ones; any law; a `Solution`; SDE paths; or
         an array of sizes. Paths that were given bins bring their average over time.
     bins
-        The edges, such as ``np.arange(31)`` or ``np.geomspace(0.01, 60, 30)``.
+        The edges, such as ``np.arange(31)`` or ``np.geomspace(0.01, 60, 30)``. A size on the last
+        edge is outside, unlike in NumPy, and gives a warning.
     at
         A saved time, or a pair (first, last) to average over the saved times between them.
         The default is the last saved time.
@@ -100,9 +102,10 @@ def histogram(
 
     Notes
     -----
-    Errors come from the spread between runs, between independent paths, or between long
-    stretches of time. One snapshot of one population has none of these: its errors treat its
-    individuals or groups as independent, which is a guide only, since they interact. Under
+    Errors come from the spread between runs, between independent paths, or between 20 stretches
+    of 40 or more saved times, with a warning if those will not do. One population at fewer times
+    has none of these, so its individuals or groups are taken as independent. In our tests that
+    is right to within a third, unless they share random rates, which gives a warning. Under
     Niwa's law f has infinite sampling variance in a bin that starts at 0, so trust ρ there.
 
     Examples
@@ -126,12 +129,15 @@ def histogram(
     if isinstance(source, Solution):
         return _from_laws(source.laws[saved_rows(source.times, at)], edges)
     if isinstance(source, Paths):
-        return _from_paths(source.sizes[saved_rows(source.times, at)], edges)
+        sizes = source.sizes[saved_rows(source.times, at)]
+        if sizes.shape[1] < 2:
+            raise ValueError("source must hold two or more paths; for one, give simulate_sde bins")
+        return _from_parts(in_groups(sizes), edges, 1.0)
     if isinstance(first, Census):
         return _from_censuses([source] if source is first else list(source), edges, at)
     if isinstance(first, Run):
         model, parts = independent_parts(source, at, allow_snapshot=True)
-        return _from_individuals(parts, edges, model.mass)
+        return _from_parts(parts, edges, model.mass)
     return _from_array(source, edges, of)
 
 
@@ -166,61 +172,66 @@ def _sum_whole_sizes(law: DiscreteLaw, edges: Floats, power: int) -> Floats:
 def _from_tallies(paths: Paths) -> Histogram:
     if paths.edges is None:
         raise ValueError("give bins to cf.simulate_sde for a time average, or here for saved sizes")
-    weights = paths.tallies[:, 0].sum(axis=1)
-    if np.count_nonzero(weights) < 2:
+    parts = paths.tallies[paths.tallies[:, 0].any(axis=1)]
+    if len(parts) < 2:
         raise ValueError("the paths were lost before they could be sampled; lower dt")
-    means = paths.tallies[weights > 0, :, 1:-1] / weights[weights > 0, None, None]
-    return _densities(paths.edges, *mean_and_error(means, weights[weights > 0]), 1.0)
-
-
-def _from_paths(sizes: Floats, edges: Floats) -> Histogram:
-    """From independent individuals, as [time, individual]."""
-    if sizes.shape[1] < 2:
-        raise ValueError("source must hold two or more individuals; for one path, see simulate_sde")
-    return _from_individuals(np.array_split(sizes, min(200, sizes.shape[1]), axis=1), edges, 1.0)
-
-
-def _from_individuals(parts: list[Floats], edges: Floats, mass: float) -> Histogram:
-    means = [[_sums(part, edges, power) / part.size for power in (0, -1)] for part in parts]
-    return _densities(edges, *mean_and_error(means, [part.size for part in parts]), mass)
+    return _densities(paths.edges, *jackknife(_per_individual, parts), 1.0)
 
 
 def _from_censuses(censuses: list[Census], edges: Floats, at: Any) -> Histogram:
-    first = censuses[0]
     require_repeats(censuses, Census)
-    parts = [census.groups[saved_rows(first.times, at)] for census in censuses]
-    if len(parts) == 1 and (count := len(parts[0])) >= 2 * STRETCHES:
-        ends = np.linspace(0, count, STRETCHES + 1).astype(int)
-        parts = [parts[0][start:stop] for start, stop in itertools.pairwise(ends)]
+    mass, rows = censuses[0].model.mass, saved_rows(censuses[0].times, at)
+    parts = [census.groups[rows] for census in censuses]
+    if len(parts) == 1 and len(seen := parts[0]) < 2 * STRETCHES:
+        return _from_sample(np.concatenate(seen), edges, mass, power=1, snapshots=len(seen))
     if len(parts) == 1:
-        return _from_groups(np.concatenate(parts[0]), edges, first.model.mass, len(parts[0]))
-    pooled = [np.concatenate(part) for part in parts]
-    means = [[_sums(sizes, edges, power) / sizes.sum() for power in (1, 0)] for sizes in pooled]
-    return _densities(edges, *mean_and_error(means, list(map(np.sum, pooled))), first.model.mass)
-
-
-def _from_groups(sizes: Floats, edges: Floats, mass: float, snapshots: int = 1) -> Histogram:
-    """With Poisson errors. Snapshots may be alike, so pooling them earns no smaller errors."""
-    sums = np.array([_sums(sizes, edges, power) for power in (1, 0, 2)])
-    errors = np.sqrt(snapshots * sums[[2, 1]])
-    return _densities(edges, sums[:2] / sizes.sum(), errors / sizes.sum(), mass)
+        levels = np.array([[sizes @ sizes, sizes @ np.log(sizes)] for sizes in seen])
+        parts = [seen[part] for part in stretches(levels, "give several censuses")]
+    return _from_parts(list(map(np.concatenate, parts)), edges, mass, power=1)
 
 
 def _from_array(source: ArrayLike, edges: Floats, of: str | None) -> Histogram:
     sizes = validate.sizes("source", source)
     if sizes.ndim != 1 or sizes.size == 0:
         raise ValueError(f"source must be a result or list some sizes, but has shape {sizes.shape}")
-    if validate.one_of("of", of, (None, "individuals", "groups")) == "groups":
-        return _from_groups(sizes, edges, 1.0)
-    if of is None and np.asarray(source).dtype.kind in "iu":
+    if validate.one_of("of", of, (None, "individuals", "groups")) is None:
+        warn_if_counts("source", source, 'give of="groups", and if not, of="individuals"')
+    return _from_sample(sizes, edges, 1.0, power=int(of == "groups"))
+
+
+def _from_parts(parts: list[Floats], edges: Floats, mass: float, power: int = 0) -> Histogram:
+    """From independent parts. An entry x stands for x^power individuals."""
+    _warn_of_last_edge(parts, edges, power)
+    sums = np.array([[_sums(part, edges, power - k) for k in (0, 1)] for part in parts])
+    return _densities(edges, *jackknife(_per_individual, sums), mass)
+
+
+def _from_sample(
+    sizes: Floats, edges: Floats, mass: float, power: int, snapshots: int = 1
+) -> Histogram:
+    """From independent entries. Snapshots may be alike, so pooling them earns no smaller errors."""
+    _warn_of_last_edge([sizes], edges, power)
+    sums = np.array([_sums(sizes, edges, power - k) for k in (0, 1)])
+    means, squares = _per_individual(sums), [_sums(sizes, edges, 2 * power - k) for k in range(3)]
+    # The delta method for a ratio: its numerator less mean · denominator, squared and summed
+    own, with_total = np.array(squares[::2])[:, 1:-1], np.array(squares[:2])[:, 1:-1]
+    residuals = np.maximum(own - 2 * means * with_total + means**2 * squares[0].sum(), 0)
+    errors = np.sqrt(snapshots * residuals * sizes.size / max(sizes.size - 1, 1)) / sums[0].sum()
+    return _densities(edges, means, errors, mass)
+
+
+def _warn_of_last_edge(parts: list[Floats], edges: Floats, power: int) -> None:
+    just_above = edges[-1] + np.array([0, 1e-12]) * max(abs(edges))  # an edge may be rounded down
+    below, on_edge, above = np.sum([_sums(part, just_above, power) for part in parts], axis=0)
+    if (share := on_edge / (below + on_edge + above)) > 0.001:
         warn_user(
-            "these whole numbers were read as one size for each individual; if they count groups, "
-            'as a survey does, give of="groups", and if not, of="individuals"'
+            f"bins leave out their last edge, {edges[-1]:g}, where {100 * share:.2g}% of the "
+            "individuals are; to count them, move that edge up"
         )
-    # Independent by assumption, so their order must not matter.
-    means = np.array([_sums(sizes, edges, power) for power in (0, -1, -2)]) / sizes.size
-    variances = np.maximum(means[[0, 2]] - means[:2] ** 2, 0) / max(sizes.size - 1, 1)
-    return _densities(edges, means[:2], np.sqrt(variances), 1.0)
+
+
+def _per_individual(sums: Floats) -> Floats:
+    return sums[:, 1:-1] / sums[0].sum()
 
 
 def _densities(edges: Floats, means: Floats, errors: Floats, mass: float) -> Histogram:
@@ -232,8 +243,7 @@ def _densities(edges: Floats, means: Floats, errors: Floats, mass: float) -> His
     return Histogram(edges, f, f_error, rho, rho_error, max(0.0, 1 - shares.sum()))
 
 
-def _sums(sizes: Floats, edges: Floats, power: float) -> Floats:
-    """The sum of x^power over the sizes in each bin. A path at or below 0 is in no group."""
+def _sums(sizes: Floats, edges: Floats, power: float) -> Any:
+    """The sum of x^power over the sizes below, in and above the bins. Only x > 0 is a group."""
     x = sizes.ravel() if power >= 0 else sizes[sizes > 0]
-    sums = np.bincount(np.searchsorted(edges, x, side="right"), x ** float(power), edges.size + 1)
-    return sums[1:-1].astype(float)
+    return np.bincount(np.searchsorted(edges, x, side="right"), x ** float(power), edges.size + 1)

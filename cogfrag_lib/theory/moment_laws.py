@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .._support import validate
 from .._support.validate import Floats
 from ..models import Model, checked_model, niwa_parameters
+from .initial import warn_if_counts
 
 
 def moment_law(model: Model, k: int, times: ArrayLike, initial: ArrayLike) -> Floats:
@@ -26,6 +27,7 @@ def moment_law(model: Model, k: int, times: ArrayLike, initial: ArrayLike) -> Fl
     sizes = validate.sizes("initial", initial)
     if sizes.size == 0:
         raise ValueError("initial must hold at least one size, but is empty")
+    warn_if_counts("initial", initial)
     mass = model.mass
     if k == 0:
         start = mass * np.mean(1 / sizes)

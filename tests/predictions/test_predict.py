@@ -109,12 +109,12 @@ def test_another_method_can_be_asked_for_even_after_a_pickle():
 
 
 def test_a_measurement_still_holds_nothing_but_its_arrays():
-    stays = cf.occupation(NIWA, 20, 200, bins=[0, 5], seed=1)
+    stays = cf.occupation(NIWA, 20, 200, bins=[0, 5], replicas=3, seed=1)
     assert all(isinstance(value, np.ndarray) for value in vars(stays).values())
 
 
 def test_what_cannot_be_predicted_is_refused():
-    stays = cf.occupation(NIWA, 20, 200, bins=[0, 5], method=cf.Binned(L=None), seed=1)
+    stays = cf.occupation(NIWA, 20, 200, bins=[0, 5], method=cf.Binned(L=None), replicas=3, seed=1)
     with pytest.raises(ValueError, match="must have a cut-off"):
         cf.predict(stays)
     with pytest.raises(TypeError, match="method must be"):
@@ -122,6 +122,6 @@ def test_what_cannot_be_predicted_is_refused():
     for other in (cf.simulate(NIWA, 1, 10, seed=1), cf.predict(stays, method=cf.Exact()), 3):
         with pytest.raises(TypeError, match="measured must be"):
             cf.predict(other)
-    merging = cf.occupation(cf.niwa(p=0), 5, 200, bins=[0, 50], seed=1)
+    merging = cf.occupation(cf.niwa(p=0), 5, 200, bins=[0, 50], replicas=3, seed=1)
     with pytest.raises(cf.ConvergenceError, match="no equilibrium"):
         cf.predict(merging)

@@ -103,3 +103,29 @@ def test_a_drift_that_keeps_changing_sign(k, pull):
 def test_such_a_drift_may_have_no_law(push):
     with pytest.raises(cf.ConvergenceError, match="no stationary law"):
         cf.stationary_law(cf.SDE(lambda x: np.sin(x) + push, lambda x: 1.0))
+
+
+@pytest.mark.parametrize(
+    ("sde", "t_end", "start"),
+    [
+        (cf.SDE(lambda x: -0.2 * x, np.sqrt), 15, 1.0),
+        (cf.SDE(lambda x: 0.0, np.sqrt), 15, 1.0),
+        (cf.SDE(lambda x: 0.5 * x, np.sqrt), 8, 0.1),
+        (cf.logistic_sde(r=0.2), 30, 1.0),
+    ],
+)
+def test_a_wall_that_revives_the_dead_is_warned_of(sde, t_end, start, seed):
+    with pytest.warns(cf.DistortionWarning) as caught:
+        cf.simulate_sde(sde, t_end, 200, initial=start, method=cf.LatticeWalk(), seed=seed)
+    assert "the lattice's wall" in str(caught[0].message)
+
+
+def test_paths_die_out_with_the_method_that_the_warning_names(seed):
+    paths = cf.simulate_sde(cf.SDE(lambda x: -0.2 * x, np.sqrt), 15, 20_000, seed=seed)
+    assert_mean(paths.sizes[-1], math.exp(-3))
+
+
+def test_a_wall_that_only_reflects_is_no_fault(seed):
+    reflected = cf.SDE(lambda x: 0.0, lambda x: 1.0)
+    paths = cf.simulate_sde(reflected, 4, 4000, initial=0.05, method=cf.LatticeWalk(), seed=seed)
+    assert_mean(paths.sizes[-1], 0.025 + math.sqrt(8 / math.pi))

@@ -213,7 +213,8 @@ def test_gillespie_agrees_with_the_master_equation_and_the_equilibrium(seed):
 @pytest.mark.parametrize("chance", [3e-4, 1.3e-3])
 def test_the_walk_takes_a_rare_step_as_often_as_it_should(chance, seed):
     sde, walk = cf.SDE(lambda x: -1.0, lambda x: (2 * chance) ** 0.5), cf.LatticeWalk(h=1)
-    paths = cf.simulate_sde(sde, 1e5 / chance, 32, method=walk, bins=[1.5, 2.5, 3.5], seed=seed)
+    with pytest.warns(cf.DistortionWarning, match="h = 1 is too wide"):
+        paths = cf.simulate_sde(sde, 1e5 / chance, 32, method=walk, bins=[1.5, 2.5, 3.5], seed=seed)
     time = paths.tallies[:, 0]
     assert_mean(time[:, 2] / time[:, 1], chance / (1 + chance))
 

@@ -79,9 +79,9 @@ def test_three_occupation_times(seed):
 
 
 def test_binned_holding_time_is_geometric(seed):
-    method, start = cf.Binned(h=0.01, dt=0.1, L=11), np.full(20_000, 10.0)
+    method, start = cf.Binned(h=0.01, dt=0.1, L=11), np.full(1000, 10.0)
     found = cf.occupation(
-        cf.niwa(p=1, q=0), 2, bins=[5, 11], initial=start, method=method, seed=seed
+        cf.niwa(p=1, q=0), 2, bins=[5, 11], initial=start, method=method, replicas=20, seed=seed
     )
     assert_within_errors(found.holding_time, found.holding_error, 0.1 / -np.expm1(-0.05), 20, 0.004)
 
@@ -91,7 +91,8 @@ def test_size_changes_tend_to_the_drift_and_the_diffusion(method, bias, seed):
     edges, lag = np.array([1, 1.4, 9, 9.4]), 0.01
     found = cf.size_changes(
         NIWA,
-        60,
+        420,
+        1000,
         lag=lag,
         bins=edges,
         initial=LAW if not bias else None,
@@ -110,8 +111,8 @@ def test_size_changes_tend_to_the_drift_and_the_diffusion(method, bias, seed):
 @pytest.mark.parametrize(
     "measure",
     [
-        lambda t: cf.occupation(NIWA, t, 500, bins=[0, 5], seed=1),
-        lambda t: cf.size_changes(NIWA, t, 500, lag=0.1, bins=[0, 5], seed=1),
+        lambda t: cf.occupation(NIWA, t, 500, bins=[0, 5], background=LAW, seed=1),
+        lambda t: cf.size_changes(NIWA, t, 500, lag=0.1, bins=[0, 5], background=LAW, seed=1),
         lambda t: cf.autocorrelation(NIWA, 2, 500, t_end=t, replicas=3, seed=1),
     ],
 )
@@ -127,7 +128,7 @@ def test_memory_does_not_grow_with_time(measure):
 
 def test_bad_input_and_empty_bins():
     with pytest.warns(cf.DistortionWarning, match="1 of 3 bins"):
-        found = cf.occupation(NIWA, 10, 100, bins=[0, 5, 900, 901], seed=1)
+        found = cf.occupation(NIWA, 10, 100, bins=[0, 5, 900, 901], replicas=3, seed=1)
     assert np.isnan(found.holding_time).tolist() == [False, False, True]
     with pytest.raises(ValueError, match="burn_in must be less"):
         cf.occupation(NIWA, 1, bins=[0, 1], burn_in=1)

@@ -60,7 +60,8 @@ def test_an_array_lists_individuals_unless_told_otherwise():
     for found in (by_group, by_animal):
         assert found.size_density == pytest.approx([2 / 8, 2 / 8 / 3])
         assert found.population_density == pytest.approx([2 / 8, 6 / 8 / 3])
-    assert by_group.size_error == pytest.approx(by_group.size_density / np.sqrt(2))
+    # The error of a ratio is that of its numerator less the ratio times its denominator.
+    assert by_group.size_error[0] == pytest.approx(stats.sem((groups == 1) - groups / 4) / 2)
     assert by_animal.population_error[0] == pytest.approx(stats.sem([1, 1, 0, 0, 0, 0, 0, 0]))
     with pytest.warns(cf.DistortionWarning, match='of="groups"'):
         cf.histogram(groups, edges)
@@ -117,3 +118,36 @@ def test_small_runs_may_end_alike_by_chance():
     runs = cf.simulate(cf.niwa(), 1, 1, method=method, background=law, replicas=300, seed=1)
     assert len({(run.jumps, run.sizes.item()) for run in runs}) < 300
     assert cf.histogram(list(runs), [0, 30]).outside == pytest.approx(0)
+
+
+def test_a_size_on_the_last_edge_is_warned_of():
+    groups, edges = np.array([1, 1, 2, 3, 10]), np.geomspace(1, 10, 4)
+    with pytest.warns(cf.DistortionWarning, match="last edge, 10, where 59% of the individuals"):
+        assert cf.histogram(groups, edges, of="groups").outside == pytest.approx(10 / 17)
+    still, animals = cf.Model(), np.repeat(groups, groups)
+    for source in (
+        animals,
+        cf.simulate(still, 1, initial=animals),
+        [cf.marcus_lushnikov(still, 1, groups, seed=seed) for seed in (1, 2)],
+    ):
+        with pytest.warns(cf.DistortionWarning, match="where 59%"):
+            cf.histogram(source, [1, np.nextafter(10, 0)])
+        assert cf.histogram(source, [1, 10.5]).outside == 0
+
+
+@pytest.mark.parametrize(
+    "mean_at_the_start",
+    [
+        lambda start: cf.simulate(cf.niwa(), 1, initial=start, save_at=0).moment(2),
+        lambda start: cf.solve(cf.niwa(), 1, initial=start, save_at=0).moment(2),
+        lambda start: cf.moment_law(cf.niwa(), 2, 0, start),
+        lambda start: cf.simulate_sde(cf.logistic_sde(), 1, initial=start, save_at=0).moment(2),
+    ],
+    ids=["simulate", "solve", "moment_law", "simulate_sde"],
+)
+def test_groups_are_not_taken_for_animals_in_silence(mean_at_the_start):
+    sizes = np.array([1, 1, 2, 4, 12] * 20)
+    with pytest.warns(cf.DistortionWarning, match=r"np\.repeat\(sizes, sizes\)"):
+        assert mean_at_the_start(sizes) == pytest.approx(4)
+    assert mean_at_the_start(np.repeat(sizes, sizes)) == pytest.approx(8.3)
+    assert mean_at_the_start(sizes.astype(float)) == pytest.approx(4)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.lanes import LANES, new_lanes
+from ..._support.running import uninterrupted
 from ..._support.validate import Floats
 from ...models import niwa_parameters
 from ..process import BATCH, Jumps, Process
@@ -57,8 +58,8 @@ class EventProcess(Process):
             self._classify(taken["x"].copy(), taken["who"].copy())
         most = 500 if self.majorants.interpreted else min(2 * BATCH, 2000 * (self.sizes.size + 9))
         clock = events.Clock(self.pause.t, self.t_end, most)
-        pause, self.slack, logged = events.run_events(
-            self.lanes, clock, self.slack, self.rates, self.population, self.log
+        pause, self.slack, logged = uninterrupted(
+            events.run_events, self.lanes, clock, self.slack, self.rates, self.population, self.log
         )
         if pause.status in (events.BAD_MERGE, events.BAD_SPLIT):
             self.majorants.learn_from(pause.status == events.BAD_MERGE, pause.x, pause.y)
