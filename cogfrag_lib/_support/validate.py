@@ -68,29 +68,22 @@ def floats(name: str, values: ArrayLike) -> Floats:
 
 def sizes(name: str, values: ArrayLike, *, allow_zero: bool = False) -> Floats:
     """An array of finite, positive numbers, of any shape."""
-    array = floats(name, values)
-    good = np.isfinite(array) & (array >= 0 if allow_zero else array > 0)
-    if not good.all():
-        wanted = "0 or greater" if allow_zero else "greater than 0"
-        raise ValueError(f"{name} must be finite and {wanted}, but holds {array[~good][0]}")
-    return array
+    array, wanted = floats(name, values), "0 or greater" if allow_zero else "greater than 0"
+    return _all(name, array, array >= 0 if allow_zero else array > 0, f"be finite and {wanted}")
 
 
 def reals(name: str, values: ArrayLike) -> Floats:
-    """An array of finite numbers of either sign."""
-    array = floats(name, values)
-    if not (good := np.isfinite(array)).all():
-        raise ValueError(f"{name} must be finite, but holds {array[~good][0]}")
-    return array
+    return _all(name, floats(name, values), True, "be finite")
 
 
 def whole_numbers(name: str, values: ArrayLike, least: int = 1) -> Floats:
-    array = floats(name, values)
-    good = np.isfinite(array) & (array >= least) & (array == np.floor(array))
-    if not good.all():
-        raise ValueError(
-            f"{name} must hold whole numbers, {least} or greater, but holds {array[~good][0]:g}"
-        )
+    array, wanted = floats(name, values), f"hold whole numbers, {least} or greater"
+    return _all(name, array, (array >= least) & (array == np.floor(array)), wanted)
+
+
+def _all(name: str, array: Floats, good: Any, wanted: str) -> Floats:
+    if (bad := ~(np.isfinite(array) & good)).any():
+        raise ValueError(f"{name} must {wanted}, but holds {array[bad][0]:g}")
     return array
 
 

@@ -16,7 +16,7 @@ from ..solver.tagged import TaggedEquation
 from ..theory.initial import given_sizes, is_law
 from ..theory.jump_rates import JumpKernel
 from ..theory.quadrature import quadrature
-from ..theory.size_law import SizeLaw, upper_limit
+from ..theory.size_law import SizeLaw, whole_range
 
 
 class OnTheBins:
@@ -90,5 +90,5 @@ def mean_field(experiment: Experiment, method: object, settled: bool) -> OnTheBi
 def _weighted(law: object) -> tuple[Floats, Floats]:
     if not isinstance(law, SizeLaw):
         return weighted_sizes(law)
-    x, weights, _ = quadrature(np.array([0, upper_limit(law, 1e-12)]), law._breaks())
+    x, weights = whole_range(law, share=1e-12)
     return x, weights * law._population_density(x)

@@ -103,8 +103,8 @@ def solve(
         coarse = [(Grid(domain.narrower(), resolution // 2, atoms), end) for domain, end in stages]
         looks = np.union1d(times[0], times[-1] * np.array([0.2, 0.5, 1]))
         wanted = np.union1d(times, looks)
-        found = _through(model, fine, 1e-7, sizes, weights, wanted)
-        rough = _through(model, coarse, 1e-6, sizes, without_far_tail(weights), wanted)
+        found = _through(model, fine, 1e-7, (sizes, weights), wanted)
+        rough = _through(model, coarse, 1e-6, (sizes, without_far_tail(weights)), wanted)
         laws = [SolvedLaw(model.mass, *found[t], SolvedLaw(model.mass, *rough[t])) for t in times]
         start = fine[0][0], sizes[np.searchsorted(np.cumsum(weights), LEVELS)]
         later = (_typical_sizes(*found[t], atoms) for t in looks[looks > 0])
@@ -124,15 +124,10 @@ def _typical_sizes(grid: Grid, masses: Floats, atoms: Floats) -> tuple[Grid, Flo
 
 
 def _through(
-    model: Model,
-    grids: list[tuple[Grid, float]],
-    rtol: float,
-    sizes: Floats,
-    weights: Floats,
-    times: Floats,
+    model: Model, grids: list[tuple[Grid, float]], rtol: float, start: Any, times: Floats
 ) -> dict[float, tuple[Grid, Floats]]:
     """The masses at each time. Each grid serves until its end, and hands its masses to the next."""
-    found, began = list[tuple[Grid, Floats]](), 0.0
+    (sizes, weights), found, began = start, list[tuple[Grid, Floats]](), 0.0
     with progress(times[-1], "solving") as report:
         for grid, end in grids:
             due = times[len(found) : np.searchsorted(times, end, side="right")] - began

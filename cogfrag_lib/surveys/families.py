@@ -119,11 +119,3 @@ def summation(smallest: int, reach: float, breaks: ArrayLike = ()) -> tuple[Floa
 def log_total(logs: Floats, weights: Floats) -> float:
     peak = logs.max()
     return float(peak + np.log(weights @ np.exp(logs - peak)))
-
-
-def survival(family: Family, point: tuple[float, ...], smallest: int, sizes: Floats) -> Floats:
-    """P(size ≥ each of `sizes`), among the groups of at least `smallest`."""
-    nodes, weights = summation(smallest, family.reach, sizes)
-    terms = scipy.special.softmax(family.log_weight(nodes, *point) + np.log(weights))
-    above = np.append(np.cumsum(terms[::-1])[::-1], 0)
-    return np.minimum(above[np.searchsorted(nodes, sizes - 0.5)], 1)

@@ -13,7 +13,7 @@ from .._support import validate
 from .._support.errors import warn_user
 from .._support.results import Result
 from .._support.validate import Floats
-from .families import FAMILIES, Family, log_total, summation, survival
+from .families import FAMILIES, Family, log_total, summation
 from .sample import Sample
 
 Point = tuple[float, ...]
@@ -154,7 +154,11 @@ class Fit(Result):
         return math.exp(upper - lower)
 
     def _survival(self, sizes: Floats, point: Point | None = None) -> Floats:
-        return survival(self._family, point or self._point, self.smallest, sizes)
+        """P(size ≥ each of `sizes`), among the groups of at least `smallest`."""
+        nodes, weights = summation(self.smallest, self._family.reach, sizes)
+        logs = self._family.log_weight(nodes, *point or self._point) + np.log(weights)
+        above = np.append(np.cumsum(scipy.special.softmax(logs)[::-1])[::-1], 0)
+        return np.minimum(above[np.searchsorted(nodes, sizes - 0.5)], 1)
 
     def __repr__(self) -> str:
         ranges = self._sample.counts[self._sample.is_range].sum()

@@ -116,9 +116,9 @@ def upper_limit(law: SizeLaw, share: float = 1e-25) -> float:
     return float(held[-1]) * 2**0.5
 
 
-def whole_range(law: SizeLaw) -> tuple[Floats, Floats]:
+def whole_range(law: SizeLaw, share: float = 1e-25) -> tuple[Floats, Floats]:
     """Nodes and weights for an integral over all the sizes of a law."""
-    return quadrature(np.array([0, upper_limit(law)]), law._breaks())[:2]
+    return quadrature(np.array([0, upper_limit(law, share)]), law._breaks())[:2]
 
 
 def expectation(law: SizeLaw, function: Callable[[Floats], Floats]) -> float:

@@ -1,7 +1,6 @@
 """The paper's scheme as a Markov chain on the bins, with no randomness."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -12,10 +11,9 @@ from ..._support import validate
 from ..._support.errors import ConvergenceError
 from ..._support.validate import Floats
 from ...models import Model, checked_model
-from ...theory.size_law import SizeLaw
 from .log_normal import hazard_per_rate, with_shared_splits
 from .scheme import Binned, bin_limit, noise_steps
-from .tables import BinnedModel, partners_from
+from .tables import Background, BinnedModel, partners_from
 
 _LOG_SPACING = 0.1
 _MOST_ITERATIONS = 300
@@ -45,12 +43,7 @@ class BinnedChain:
     5.813
     """
 
-    def __init__(
-        self,
-        model: Model,
-        method: Binned,
-        background: SizeLaw | Callable[[Floats], Floats] | None = None,
-    ) -> None:
+    def __init__(self, model: Model, method: Binned, background: Background = None) -> None:
         self._model = checked_model(model)
         self._method = validate.instance("method", method, Binned, "cf.Binned()")
         if method.L is None or (model.sigma and noise_steps(method) > 1):

@@ -88,20 +88,14 @@ def warn_if_distorted(method: Binned, found: Distortion) -> None:
         )
     # The lowest bin cannot split, and half of it offers no partner.
     if found.lowest_bin / 2 > _WARN_ABOVE:
-        warn_user(
-            f"h = {method.h:g} is too wide for these sizes: {found.lowest_bin:.0%} of the "
-            "individuals are in the lowest bin; lower h, or use cf.Exact()"
-        )
+        cause = f"these sizes: {found.lowest_bin:.0%} of the individuals are in the lowest bin"
     elif abs(found.start_shift) > _WARN_ABOVE:
-        warn_user(
-            f"h = {method.h:g} is too wide for this start: the centres of the bins change its mean "
-            f"by {found.start_shift:+.0%}; lower h, or use cf.Exact()"
-        )
+        cause = f"this start: the centres of the bins change its mean by {found.start_shift:+.0%}"
     elif abs(found.split_error) > _WARN_ABOVE:
-        warn_user(
-            f"h = {method.h:g} is too wide for these fragments: the bins change the size that "
-            f"splits take from a group by {found.split_error:+.0%}; lower h, or use cf.Exact()"
-        )
+        cause = f"these fragments: the bins change what splits take by {found.split_error:+.0%}"
+    else:
+        return
+    warn_user(f"h = {method.h:g} is too wide for {cause}; lower h, or use cf.Exact()")
 
 
 def warn_if_between_steps(method: Binned, times: Floats) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..._support import validate
 from ..._support.compiled import helper, kernel
 from ..._support.errors import RunawayError
+from ..._support.lanes import count_below
 from ..._support.running import progress, uninterrupted
 from ..._support.streams import Seed, spawn_generators, spawn_seeds
 from ..._support.validate import Floats, Ints
@@ -125,7 +126,7 @@ def _run_events(
     A proposal that falls after the stop stays `drawn`, so stopping does not change the path.
     """
     (t, stop, proposals), (members, counts, classes, tops, volume) = clock, groups
-    pairs, weights = np.empty(counts.size), np.empty(2 * counts.size)
+    pairs, sums = np.empty(counts.size), np.empty(2 * counts.size)
     # meeting[other, own] bounds the rate of one pair. In this order the sums below are quick.
     meeting, partners = np.empty((counts.size, counts.size)), np.empty(counts.size)
     for own in range(counts.size):
@@ -143,16 +144,15 @@ def _run_events(
                 partners[other] = with_others
         total = 0.0
         for own in range(counts.size):
-            weights[2 * own] = counts[own] * partners[own] / (2 * volume)
-            weights[2 * own + 1] = counts[own] * rates.split_sums[own, -1]
-            total += weights[2 * own] + weights[2 * own + 1]
+            sums[2 * own] = total = total + counts[own] * partners[own] / (2 * volume)
+            sums[2 * own + 1] = total = total + counts[own] * rates.split_sums[own, -1]
         if not drawn:
             t += rng.standard_exponential() / (total * rates.speed) if total else math.inf
         if t > stop:
             return Pause(PAUSED, t, made, 0.0, 0.0), _NONE
         drawn = False
 
-        own, splits = divmod(_pick(rng, weights), 2)
+        own, splits = divmod(count_below(sums, sums.size - 1, rng.random() * total), 2)
         place = int(rng.random() * counts[own])
         x = members[own, place]
         if splits:
@@ -165,9 +165,11 @@ def _run_events(
                 continue
             _remove(members, counts, own, place)
         else:
+            total = 0.0
             for other in range(counts.size):
-                pairs[other] = meeting[other, own] * (counts[other] - (other == own))
-            other = _pick(rng, pairs)
+                total += meeting[other, own] * (counts[other] - (other == own))
+                pairs[other] = total
+            other = count_below(pairs, pairs.size - 1, rng.random() * total)
             # No group is proposed as its own partner, or a large one would take all the time.
             other_place = int(rng.random() * (counts[other] - (other == own)))
             other_place += other == own and other_place >= place
@@ -189,15 +191,6 @@ def _run_events(
         if first or second:
             return Pause(NO_ROOM, t, made + 1, 0.0, 0.0), (first, second)
     return Pause(PAUSED, t, proposals, 0.0, 0.0), _NONE
-
-
-@helper
-def _pick(rng: np.random.Generator, weights: Floats) -> int:
-    level, chosen = rng.random() * weights.sum(), 0
-    for index in range(weights.size):
-        if weights[index] > 0 and level >= 0:
-            chosen, level = index, level - weights[index]
-    return chosen
 
 
 @helper

@@ -45,8 +45,7 @@ def open_sheets(
             raise TypeError(
                 f"source must be a path, an open file or a DataFrame, not {type(source)}"
             )
-        size = file.seek(0, os.SEEK_END)
-        _refuse_if_large(size)
+        _refuse_if_large(file.seek(0, os.SEEK_END))
         file.seek(0)
         magic, name = file.read(8), None
         is_workbook = magic.startswith(b"\xd0\xcf\x11\xe0")
@@ -61,8 +60,6 @@ def open_sheets(
                     name = _member(archive, sheet)
                     file = _copy(archive.open(name), stack)
             elif unpack := next((_PACKED[key] for key in _PACKED if magic.startswith(key)), None):
-                if unpack is gzip.open and size > 4:
-                    _refuse_if_declared_large(file, size)
                 file.seek(0)
                 file = _copy(unpack(file), stack)
         except _BROKEN as error:
@@ -89,14 +86,6 @@ def _member(archive: zipfile.ZipFile, sheet: str | None) -> str:
     names = [name for name in archive.namelist() if not name.endswith("/")]
     names = [name for name in names if not Path(name).name.startswith(".")]
     return names[0] if sheet is None and len(names) == 1 else validate.one_of("sheet", sheet, names)  # type: ignore[return-value]
-
-
-def _refuse_if_declared_large(file: IO[bytes], size: int) -> None:
-    """A gzip file ends with its unpacked size, unless it was cut short."""
-    file.seek(-4, os.SEEK_END)
-    declared = int.from_bytes(file.read(4), "little")
-    if declared <= 1032 * size:  # the most that the format can pack
-        _refuse_if_large(declared)
 
 
 def _refuse_if_large(size: int) -> None:
