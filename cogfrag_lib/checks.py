@@ -41,13 +41,6 @@ class Check:
     rival
         The value that a competing claim predicts. If given, the check passes only if that value
         would fail it, which shows that the measurement can tell the two apart.
-
-    Examples
-    --------
-    >>> cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06).passed
-    True
-    >>> cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06, rival=5.9).passed
-    False
     """
 
     name: str
@@ -124,14 +117,7 @@ class Checks(list[Check]):
 
 
 def verify(*checks: Check | Iterable[Check]) -> None:
-    """Print a table of checks, and raise AssertionError if any of them fails.
-
-    Examples
-    --------
-    >>> cf.verify(cf.Check("E[X]", measured=6.05, expected=6, standard_error=0.06))
-    check  measured  expected  std. error  tolerance  allowed  verdict
-    E[X]      6.050     6.000        0.06          -     0.24     pass
-    """
+    """Print a table of checks, and raise AssertionError if any of them fails."""
     rows = rows_of(checks)
     print(rows)
     if failed := Checks(row for row in rows if not row.passed):
@@ -198,12 +184,6 @@ def check_moments(
 
     m₁ = N holds by construction in every run, and its row says so. It fails only if the law has
     another mass.
-
-    Examples
-    --------
-    >>> runs = cf.simulate(cf.niwa(), t_end=30, n=2000, replicas=10, seed=1)
-    >>> [check.passed for check in cf.check_moments(runs)]
-    [True, True, True, True]
     """
     rtol = validate.non_negative("rtol", rtol)
     model, parts = independent_parts(runs, at)
@@ -228,12 +208,6 @@ def check_moment_laws(runs: Runs | list[Run], *, rtol: float = 0.0) -> list[Chec
 
     The runs must be independent, and must have saved t = 0: each is compared with the law from
     its own initial sizes. See `moment_law` for the laws, and `check_moments` for rtol and ε.
-
-    Examples
-    --------
-    >>> runs = cf.simulate(cf.niwa(), 2, 2000, save_at=[0, 2], replicas=10, seed=1)
-    >>> [check.passed for check in cf.check_moment_laws(runs)]
-    [True, True, True]
     """
     rtol, runs = validate.non_negative("rtol", rtol), as_runs(runs)
     model, times = runs[0].model, runs[0].times

@@ -19,11 +19,6 @@ def drift_diffusion_sde(model: Model) -> SDE:
 
     It is reflected at 0. Niwa's model has b(x) = qN − p x/6 and c(x) = 6 (qN)²/p + p x²/12. Other
     rates get splines through `JumpKernel.moment`, which go on as powers beyond 10,000 E[X].
-
-    Examples
-    --------
-    >>> cf.drift_diffusion_sde(cf.niwa()).drift(3.0)
-    1.0
     """
     try:
         kernel = JumpKernel(model, equilibrium(model))

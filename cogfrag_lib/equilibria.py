@@ -26,13 +26,6 @@ def equilibrium(model: Model, *, resolution: int | None = None) -> SizeLaw:
     ------
     ConvergenceError
         If the model has no equilibrium that attracts, or the iteration fails.
-
-    Examples
-    --------
-    >>> cf.equilibrium(cf.niwa())
-    NiwaEquilibrium(mass=1, E[X]=6)
-    >>> cf.equilibrium(cf.niwa(alpha=1, beta=1))
-    SolvedLaw(mass=1, E[X]=6.283)
     """
     checked_model(model)
     if resolution is None and (law := known_equilibrium(model)):

@@ -49,12 +49,6 @@ class Model(HoldsFunctions):
         If positive, both rates are multiplied by log-normal noise with median 1, whose
         logarithm has this deviation (section 4.2.1). `Binned` draws the noise. The other
         methods take the limit dt → 0, in which both rates gain the factor exp(sigma²/2).
-
-    Examples
-    --------
-    >>> model = cf.Model(coagulation=lambda s, r: s + r, fragmentation=None, mass=1)
-    >>> model.coagulation_rate([1, 2], 3)
-    array([4., 5.])
     """
 
     coagulation: Rate | None = None
@@ -97,26 +91,14 @@ class Model(HoldsFunctions):
 def niwa(
     p: float = 2, q: float = 2, mass: float = 1, alpha: float = 0, beta: float = 0, sigma: float = 0
 ) -> Model:
-    """Niwa's model, a = q (s+r)^alpha and b = p (s+r)^(beta−1). See `Model` for sigma.
-
-    Examples
-    --------
-    >>> cf.niwa()
-    Model(a=2, b=2(s+r)^-1, mass=1)
-    """
+    """Niwa's model, a = q (s+r)^alpha and b = p (s+r)^(beta−1). See `Model` for sigma."""
     return _power_model(p, q, mass, alpha, validate.finite("beta", beta) - 1, sigma)
 
 
 def aizenman_bak(
     p: float = 2, q: float = 2, mass: float = 1, alpha: float = 0, beta: float = 0, sigma: float = 0
 ) -> Model:
-    """Aizenman and Bak's model, a = q (s+r)^alpha and b = p (s+r)^beta. See `Model` for sigma.
-
-    Examples
-    --------
-    >>> cf.aizenman_bak(alpha=1, beta=1)
-    Model(a=2(s+r)^1, b=2(s+r)^1, mass=1)
-    """
+    """Aizenman and Bak's model, a = q (s+r)^alpha and b = p (s+r)^beta. See `Model` for sigma."""
     return _power_model(p, q, mass, alpha, validate.finite("beta", beta), sigma)
 
 

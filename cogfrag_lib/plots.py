@@ -73,12 +73,6 @@ def plot_density(
         A logarithmic axis cannot show empty bins, so they leave gaps.
     style
         Further keywords go to Matplotlib: label, color and so on.
-
-    Examples
-    --------
-    >>> exact = cf.histogram(cf.equilibrium(cf.niwa()), bins=range(31))
-    >>> cf.plot_density(exact, label="equilibrium").get_xlabel()
-    'group size $x$'
     """
     validate.instance("histogram", histogram, Histogram, "cf.histogram(run, bins=range(31))")
     points = {"fmt": "o"} if histogram.size_error.any() else {}
@@ -86,14 +80,7 @@ def plot_density(
 
 
 def plot_paths(run: Any, paths: int = 3, *, ax: "Axes | None" = None, **style: Any) -> "Axes":
-    """Draw the saved sizes of the first few individuals of a run against time.
-
-    Examples
-    --------
-    >>> run = cf.simulate(cf.niwa(), t_end=5, n=100, save_at=np.linspace(0, 5, 501), seed=1)
-    >>> len(cf.plot_paths(run, paths=2).lines)
-    2
-    """
+    """Draw the saved sizes of the first few individuals of a run against time."""
     paths = validate.count("paths", paths)
     if not hasattr(run, "times") or not hasattr(run, "sizes"):
         raise TypeError(f"run must hold times and sizes, as a result of simulate does, not {run!r}")

@@ -52,13 +52,6 @@ def sweep(
         One row for each point and quantity: the parameters, ``quantity``, ``mean``,
         ``standard_error``, the ``replicas`` that finished, and any ``problem`` (errors and the
         library's warnings). The mean is NaN with no replica, and the error with fewer than two.
-
-    Examples
-    --------
-    >>> def mean_size(q, seed):
-    ...     return cf.simulate(cf.niwa(q=q), t_end=30, seed=seed).moment(2)[-1]
-    >>> cf.sweep(mean_size, {"q": [1, 2]}, replicas=3, seed=1)["mean"].round().tolist()
-    [3.0, 6.0]
     """
     pandas, loky = (validate.optional_module(name, "sweep") for name in ("pandas", "loky"))
     if not callable(measure):

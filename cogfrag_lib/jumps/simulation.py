@@ -79,17 +79,6 @@ def simulate(
     ------
     RunawayError
         If the model gels or shatters. Its `partial` is the result as far as every run was saved.
-
-    Examples
-    --------
-    >>> run = cf.simulate(cf.niwa(), t_end=20, n=10_000, save_at=[0, 10, 20], seed=1)
-    >>> run.sizes.shape
-    (3, 10000)
-    >>> run.moment(2).round()
-    array([15.,  6.,  6.])
-    >>> runs = cf.simulate(cf.niwa(), t_end=30, n=2000, replicas=12, seed=1)
-    >>> abs(runs.moment(2) - 6) < 4 * runs.moment_error(2)
-    array([ True])
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas)
     times = validate.save_times(save_at, experiment.t_end)

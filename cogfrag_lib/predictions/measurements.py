@@ -23,12 +23,6 @@ def predict(measured: Any, *, method: Exact | Binned | None = None) -> Any:
     `BinnedChain` for `Binned`, and from the solver's grid for `Exact`, to about 1e-3 if the rates
     are smooth. What was averaged over time is predicted in equilibrium. A `method` replaces the one
     that was used, so ``cf.Exact()`` gives the model's own value.
-
-    Examples
-    --------
-    >>> memory = cf.autocorrelation(cf.niwa(), 3, background=cf.equilibrium(cf.niwa()), seed=1)
-    >>> print(f"{cf.predict(memory).rate:.4f}")
-    0.3333
     """
     if not isinstance(measured, _KINDS) or not hasattr(measured, "_experiment"):
         raise TypeError(f"measured must be a result such as cf.occupation gives, not {measured!r}")

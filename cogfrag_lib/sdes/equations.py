@@ -38,11 +38,6 @@ class SDE(HoldsFunctions):
         Functions of one size.
     reflect
         Whether X is reflected at 0. If not, it may start at or below 0, or go there.
-
-    Examples
-    --------
-    >>> cf.SDE(drift=lambda x: 1 - x, noise=lambda x: 0.5)
-    SDE(drift=<lambda>, noise=<lambda>, reflect=True)
     """
 
     drift: Callable[[Any], Any]
@@ -72,24 +67,13 @@ def niwa_sde(p: float = 1, mean: float = 1, gamma: float = 0.5) -> SDE:
     """Niwa's SDE, dX = −(p̃/2)(X − x̄) dt + √(2D exp(X/x̄)) dW, reflected at 0.
 
     p is p̃, mean is x̄, and gamma is γ = p̃ x̄² / (2D).
-
-    Examples
-    --------
-    >>> round(cf.stationary_law(cf.niwa_sde()).mean(), 9)
-    1.0
     """
     named = {"p": p, "mean": mean, "gamma": gamma}
     return built_in(niwa_drift, niwa_noise, *map(validate.positive, named, named.values()))
 
 
 def logistic_sde(r: float = 2, k: float = 2, sigma: float = 1) -> SDE:
-    """The stochastic logistic equation, dX = r X (1 − X/k) dt + √2 σ X dW.
-
-    Examples
-    --------
-    >>> cf.stationary_law(cf.logistic_sde(r=2, k=2, sigma=0.5))
-    GammaLaw(mass=1, shape=7, rate=4)
-    """
+    """The stochastic logistic equation, dX = r X (1 − X/k) dt + √2 σ X dW."""
     r, k = validate.non_negative("r", r), validate.positive("k", k)
     return built_in(logistic_drift, logistic_noise, r, k, validate.positive("sigma", sigma))
 

@@ -34,12 +34,6 @@ class LatticeWalk(HoldsFunctions):
     upward
         The function f⁺. The default is the paper's r x for `logistic_sde`, and the positive
         part of drift − B' for any other SDE.
-
-    Examples
-    --------
-    >>> sizes, probabilities = cf.LatticeWalk(h=0.05).equilibrium(cf.logistic_sde())
-    >>> print(f"{sizes @ probabilities:.6f}")
-    0.856384
     """
 
     h: float = 0.05

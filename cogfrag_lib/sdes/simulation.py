@@ -41,12 +41,6 @@ def simulate_sde(
     bins
         If given, a histogram of the time from `burn_in` to t_end is collected as the paths run.
         Its errors come from the paths, or with fewer than ten from 20 stretches of time.
-
-    Examples
-    --------
-    >>> paths = cf.simulate_sde(cf.logistic_sde(), 200, n=64, bins=[0, 1, 2], burn_in=5, seed=1)
-    >>> cf.histogram(paths).population_density.round(1)
-    array([0.6, 0.2])
     """
     checked_sde(sde)
     method = EulerMaruyama() if method is None else method

@@ -29,11 +29,6 @@ def stationary_law(sde: SDE) -> SizeLaw:
     ConvergenceError
         If there is no such law, as for the logistic equation with r ≤ σ², or if the quadrature
         cannot make the flux vanish.
-
-    Examples
-    --------
-    >>> print(f"{cf.stationary_law(cf.niwa_sde()).population_density(0):.6f}")
-    0.881237
     """
     if not checked_sde(sde).reflect:
         raise ValueError(f"sde must have reflect=True to have a law of positive sizes, not {sde}")

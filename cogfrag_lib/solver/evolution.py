@@ -80,13 +80,6 @@ def solve(
     ------
     RunawayError
         If the model gels or shatters. Its `partial` is the solution at the earlier saved times.
-
-    Examples
-    --------
-    >>> additive = cf.Model(coagulation=lambda s, r: s + r)
-    >>> solution = cf.solve(additive, t_end=1, initial=scipy.stats.gamma(2), save_at=[0, 1])
-    >>> solution.moment(2).round(3)
-    array([ 2.   , 14.778])
     """
     checked_model(model)
     times = validate.save_times(save_at, validate.positive("t_end", t_end))

@@ -93,13 +93,6 @@ def occupation(
 
     Errors come from the spread between `replicas`, or else between ten or more independent paths
     in a `background`, or else between 20 stretches of time, with a warning if those will not do.
-
-    Examples
-    --------
-    >>> law = cf.equilibrium(cf.niwa())
-    >>> stays = cf.occupation(cf.niwa(), 200, 1000, bins=[0, 1, 10], background=law, seed=1)
-    >>> (1 / stays.holding_time).round(1)
-    array([3., 3.])
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
     edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)
@@ -142,13 +135,6 @@ def size_changes(
 
     It uses successive lags from `burn_in` to t_end. Errors and empty bins are as in
     `occupation`. See `simulate` for the other arguments.
-
-    Examples
-    --------
-    >>> law = cf.equilibrium(cf.niwa())
-    >>> moves = cf.size_changes(cf.niwa(), 99, lag=0.05, bins=[0, 1], background=law, seed=1)
-    >>> (moves.mean / moves.lag).round(1)
-    array([1.8])
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
     edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)

@@ -77,12 +77,6 @@ def autocorrelation(
         meaningful in equilibrium only.
     replicas
         The number of independent runs, each of n individuals. They share all cores.
-
-    Examples
-    --------
-    >>> law = cf.equilibrium(cf.niwa())
-    >>> round(cf.autocorrelation(cf.niwa(), max_lag=3, background=law, seed=1).rate, 1)
-    0.3
     """
     max_lag = validate.positive("max_lag", max_lag)
     shortest = validate.non_negative("burn_in", burn_in) + max_lag

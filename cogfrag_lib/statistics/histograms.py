@@ -107,11 +107,6 @@ def histogram(
     has none of these, so its individuals or groups are taken as independent. In our tests that
     is right to within a third, unless they share random rates, which gives a warning. Under
     Niwa's law f has infinite sampling variance in a bin that starts at 0, so trust ρ there.
-
-    Examples
-    --------
-    >>> cf.histogram(cf.equilibrium(cf.niwa()), [0, 1, 10]).population_density.round(4)
-    array([0.1397, 0.075 ])
     """
     first = source[0] if isinstance(source, list | tuple | Runs) and source else source
     timed = isinstance(first, Run | Census | Paths | Solution)

@@ -137,11 +137,6 @@ def compare_fits(
     the law itself for the log-series, geometric and power laws, and agrees with it to first
     order for the others. Classes are joined so that none splits a range of sizes. See `fit` for
     the laws, for ranges and for `smallest`.
-
-    Examples
-    --------
-    >>> print(cf.compare_fits([10, 11, 50] * 100, ["niwa", "geometric"], seed=1).best)
-    None
     """
     resamples = validate.count("resamples", resamples)
     if not 1 / (resamples + 1) <= validate.finite("level", level) < 1:

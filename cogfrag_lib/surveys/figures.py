@@ -38,11 +38,6 @@ def plot_fits(
 
     Each law has its own colour. Fits of several samples, as with different `smallest`, are each
     drawn with their own, in one colour. A class that ends in an open range is not drawn.
-
-    Examples
-    --------
-    >>> cf.plot_fits(cf.fit([1, 1, 2, 3, 8, 20])).get_yscale()
-    'log'
     """
     if isinstance(fits, Comparison):
         fits = fits.fits.values()
@@ -82,12 +77,6 @@ def plot_collapse(groups: Mapping[Any, ArrayLike], *, ax: "Axes | None" = None) 
     """Draw several surveys on one curve, each scaled by its population-weighted mean size.
 
     The curves are the Niwa equilibrium and the profile of Niwa's SDE, both with that mean 1.
-
-    Examples
-    --------
-    >>> ax = cf.plot_collapse({"gnu": [1, 2, 2, 9, 30], "zebra": [1, 1, 4, 6]})
-    >>> ax.get_legend().get_texts()[0].get_text()
-    'gnu'
     """
     if not validate.instance("groups", groups, Mapping, '{"zebra": sizes}'):
         raise ValueError("groups must hold at least one survey, but is empty")

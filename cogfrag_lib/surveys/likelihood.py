@@ -202,11 +202,5 @@ def fit(sizes: ArrayLike, law: str = "niwa", *, smallest: int = 1, confidence: f
           *sigma*, rounded to the nearest whole number, given that this is not 0.
     smallest
         The smallest size that the survey could observe. Smaller groups are left out.
-
-    Examples
-    --------
-    >>> result = cf.fit([1, 1, 2, 3, 8], law="geometric")
-    >>> round(result.parameters["mean"], 4), round(result.log_likelihood, 3)
-    (3.0, -9.548)
     """
     return Fit(Sample.of(sizes, smallest), law, confidence)

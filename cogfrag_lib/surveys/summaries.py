@@ -153,12 +153,6 @@ def summarise(
 
     No interval can allow for groups of a kind that a survey has missed. With a few dozen groups,
     that of the crowding is far too short if rare herds or a heavy tail carry it.
-
-    Examples
-    --------
-    >>> summary = cf.summarise([1, 1, 2, 4, 12] * 20, seed=1)
-    >>> summary.mean, summary.median, summary.crowding
-    (4.0, 2.0, 8.3)
     """
     resamples = validate.count("resamples", resamples)
     if not 0 < validate.finite("confidence", confidence) <= 1 - 2 / (resamples + 1):

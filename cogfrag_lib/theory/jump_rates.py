@@ -24,12 +24,6 @@ class JumpKernel:
     """How an individual jumps from size x to size y when the population has the law `law`.
 
     Random rates count with their mean.
-
-    Examples
-    --------
-    >>> kernel = cf.JumpKernel(cf.niwa(), cf.equilibrium(cf.niwa()))
-    >>> kernel.rate([0.1, 10]).round(9)
-    array([3., 3.])
     """
 
     model: Model

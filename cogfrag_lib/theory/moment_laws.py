@@ -15,11 +15,6 @@ def moment_law(model: Model, k: int, times: ArrayLike, initial: ArrayLike) -> Fl
 
     With m₂ = N E[X] and m₃ = N E[X²], these solve m₀' = (p m₀ − q m₀²)/2,
     E[X]' = qN − p E[X]/6 and E[X²]' = 3qN E[X] − p E[X²]/4.
-
-    Examples
-    --------
-    >>> cf.moment_law(cf.niwa(), 2, times=[0, 3, 100], initial=[10, 20]).round(3)
-    array([15.   ,  9.311,  6.   ])
     """
     p, q = _constant_rates(model)
     k = validate.one_of("k", k, (0, 1, 2, 3))

@@ -18,11 +18,6 @@ def niwa_series(x: ArrayLike, K: int = 50) -> Floats:
 
     f_K(x) = (1/3) x^(−2/3) Σ (−1)^n x^(n/3) / (n! Γ(4/3 − 2n/3)), over n = 0, …, K.
     It fails at large x, where ``equilibrium(niwa()).size_density`` does not.
-
-    Examples
-    --------
-    >>> print(f"{cf.niwa_series(1):.6f} {cf.niwa_series(40):.1e}")
-    0.144845 -2.4e-05
     """
     n = np.arange(validate.count("K", K, least=0) + 1)
     n = n[n % 3 != 2]  # these terms sit on poles of Γ

@@ -23,12 +23,6 @@ class SizeLaw(Result, ABC):
     ----------
     mass
         N, the integral of x f(x).
-
-    Examples
-    --------
-    >>> law = cf.equilibrium(cf.niwa())
-    >>> print(f"{law.size_density(1):.6f} {law.cdf(1):.6f} {law.mean():.0f}")
-    0.144845 0.139704 6
     """
 
     mass: float

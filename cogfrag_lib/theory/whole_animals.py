@@ -101,12 +101,6 @@ def discrete_equilibrium(model: Model, offset: int = -1) -> DiscreteLaw:
     offset
         −1 gives Niwa's own rates. +1 gives the law that results from drawing a Poisson count
         with mean x for each group of the continuous equilibrium, and dropping the zeros.
-
-    Examples
-    --------
-    >>> law = cf.discrete_equilibrium(cf.niwa(mass=4), offset=1)
-    >>> (law.size_density([1, 2, 3]) / law.moment(0)).round(6)
-    array([0.25    , 0.140625, 0.095703])
     """
     p, q = niwa_parameters(checked_model(model)) or (0, 0)
     if not p or not 1e-6 <= q * model.mass / p <= 1e7:

@@ -35,12 +35,6 @@ class BinnedChain:
     Random rates must last one step, and are averaged over within it, to about 1e-4. No limit in
     dt is taken. In a `background` that gives an individual's law. Without one it is an
     approximation, since noise that everyone in a bin shares keeps ρ̂ fluctuating for any n.
-
-    Examples
-    --------
-    >>> chain = cf.BinnedChain(cf.niwa(), cf.Binned(h=0.05, dt=0.01, L=30))
-    >>> print(f"{chain.mean():.3f}")
-    5.813
     """
 
     def __init__(self, model: Model, method: Binned, background: Background = None) -> None:

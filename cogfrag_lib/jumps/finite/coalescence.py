@@ -56,12 +56,6 @@ def marcus_lushnikov(
     ------
     RunawayError
         If the groups shatter, or multiply past a million and ten times their first number.
-
-    Examples
-    --------
-    >>> census = cf.marcus_lushnikov(cf.niwa(), t_end=10, groups=np.ones(500), seed=1)
-    >>> census.moment(1).round(9)
-    array([1.])
     """
     checked_model(model)
     times = validate.save_times(save_at, validate.positive("t_end", t_end))

@@ -29,12 +29,6 @@ def site_model(
     With many animals and a small p̃ this is the discrete model with q = 1, p = 2p̃ and
     N = animals / sites, in units of one step. That is the result's `model`, and
     `discrete_equilibrium` gives its law. The steps leave a relative difference of order p̃.
-
-    Examples
-    --------
-    >>> census = cf.site_model(animals=1000, sites=5000, split_probability=0.02, steps=500, seed=1)
-    >>> int(census.groups[-1].sum())
-    1000
     """
     animals, sites = validate.count("animals", animals), validate.count("sites", sites)
     steps = validate.count("steps", steps)

@@ -96,12 +96,6 @@ def read_groups(
         worksheet is read only by name, or if no other holds anything.
     multiline
         Whether a quoted cell may span lines. By default it may, unless those lines are full rows.
-
-    Examples
-    --------
-    >>> import io
-    >>> cf.read_groups(io.StringIO("Species;Group size\\nZebra;12,0\\nGnu;1.200\\n"), by="species")
-    {'Zebra': array([12]), 'Gnu': array([1200])}
     """
     validate.one_of("odd", odd, ("error", "skip", "round", "interval"))
     validate.one_of("decimal", decimal, (None, ".", ","))
