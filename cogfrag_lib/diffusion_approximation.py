@@ -3,8 +3,7 @@
 import numpy as np
 import scipy
 
-from ._support.errors import ConvergenceError
-from ._support.validate import Floats
+from ._support import ConvergenceError, Floats
 from .equilibria import equilibrium
 from .models import Model, niwa_parameters
 from .sdes.equations import SDE, built_in, second_order_drift, second_order_noise

@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._support import validate
-from ._support.functions import on_arrays, why_undefined
-from ._support.results import HoldsFunctions
-from ._support.validate import Floats
+from ._support import Floats, HoldsFunctions, on_arrays, validate, why_undefined
 
 Rate = Callable[[Any, Any], Any]
 _PROBES = 1.3 * np.geomspace(1e-60, 1e60, 241)

@@ -4,11 +4,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ._support import validate
-from ._support.results import OverTime, draw
-from ._support.validate import Floats
-from .jumps.finite.census import Census
-from .jumps.run import Runs
+from ._support import Floats, OverTime, draw, validate
+from .jumps import Census, Runs
 from .sdes.paths import Paths
 from .solver.evolution import Solution
 from .statistics.by_size import Occupation, SizeChanges

@@ -43,7 +43,10 @@ def imports(path, tree):
     for node in ast.walk(tree):
         for alias in node.names if isinstance(node, ast.ImportFrom) and node.level else ():
             place = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
-            yield (place / alias.name if place.is_dir() else place).with_suffix(".py"), alias.name
+            if place.is_dir():  # a module of that package, or a name that the package offers
+                is_module = (place / f"{alias.name}.py").exists()
+                place /= alias.name if is_module else "__init__"
+            yield place.with_suffix(".py"), alias.name
 
 
 def test_no_modules_import_each_other():

@@ -19,6 +19,6 @@ RESULTS = {
 def test_overloads_tell_the_results_apart(monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[1])
     program = "\n".join(["import cogfrag_lib as cf", *(f"reveal_type({call})" for call in RESULTS)])
-    report, _, status = api.run(["--config-file=", "--ignore-missing-imports", "-c", program])
+    report, _, status = api.run(["--config-file=", "--follow-imports=silent", "-c", program])
     assert status == 0, report
     assert re.findall(r'Revealed type is "(?:\w+\.)*(\w+)', report) == list(RESULTS.values())

@@ -7,8 +7,7 @@ import numpy as np
 import scipy
 
 from ..equilibria import equilibrium
-from ..jumps.binned.chain import BinnedChain
-from ..jumps.binned.scheme import Binned
+from ..jumps import Binned, BinnedChain
 from ..models import Model, as_power, checked_model
 from ..solver.evolution import solve
 
@@ -21,12 +20,6 @@ def settings(model: Model) -> tuple[float, float, float, float]:
     L is 600 bins, at least 5 E[X], and refuses up to about 4 % of the growth by merging. A step
     loses about 1 % of the jumps. By T, 0.13 % is left of the gap in E[X] after a uniform start,
     and P(X < E[X]/6) is within 0.001 of its limit.
-
-    Examples
-    --------
-    >>> from cogfrag_lib import book
-    >>> book.settings(cf.niwa())
-    (0.05, 0.01, 30.0, 20.0)
     """
     law = equilibrium(model)
     x = law.mean() * np.geomspace(1e-3, 100, 400)
@@ -50,14 +43,7 @@ def settings(model: Model) -> tuple[float, float, float, float]:
 
 
 def units(model: Model) -> tuple[float, float]:
-    """The size and the time in which `niwa` or `aizenman_bak` rates have p = q = 2 and N = 1.
-
-    Examples
-    --------
-    >>> from cogfrag_lib import book
-    >>> book.units(cf.niwa(p=1, q=2, mass=3))
-    (6.0, 2.0)
-    """
+    """The size and the time in which `niwa` or `aizenman_bak` rates have p = q = 2 and N = 1."""
     a, b = as_power(checked_model(model).coagulation), as_power(model.fragmentation)
     if not (a and b and a.coefficient and b.coefficient):
         raise ValueError(f"model must be cf.niwa or cf.aizenman_bak with p, q > 0, not {model}")

@@ -7,11 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy
 
-from .._support import validate
-from .._support.results import HoldsFunctions
+from .._support import Floats, HoldsFunctions, Seed, spawn_generators, spawn_seeds, validate
 from .._support.running import Report, run_tasks, thread_count
-from .._support.streams import Seed, spawn_generators, spawn_seeds
-from .._support.validate import Floats
 from ..models import Model, checked_model
 from ..theory.initial import initial_sizes, population_size
 from ..theory.size_law import SizeLaw

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support import Floats, Ints
 from .._support.compiled import kernel
 from .._support.lanes import Lanes
-from .._support.validate import Floats, Ints
 
 BATCH = 2**16
 # Unsigned, so that compiled code need not test each index for a negative value.

@@ -6,9 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from .._support import validate
-from .._support.results import HoldsFunctions, OverTime, printable
-from .._support.validate import Floats
+from .._support import Floats, HoldsFunctions, OverTime, printable, validate
 from ..models import Model
 from ..theory.sample_moments import powers, warn_if_unseen
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from .._support.errors import RunawayError
+from .._support import RunawayError
 from .._support.validate import Floats, whole_steps
 from ..equilibria import equilibrium
-from ..jumps.binned.chain import BinnedChain, stationary_shares
-from ..jumps.binned.scheme import Binned
-from ..jumps.experiment import Experiment
+from ..jumps import Binned, BinnedChain, Experiment, stationary_shares
 from ..solver.grid import Domain, Grid
 from ..solver.solved_law import SolvedLaw
 from ..solver.stages import find_stages

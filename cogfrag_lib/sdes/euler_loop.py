@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support import Floats
 from .._support.compiled import kernel
 from .._support.lanes import LANES, Lanes, count_below, draw_normals, normal_pair, uniform
 from .._support.native import NativeFunction, native_function
-from .._support.validate import Floats
 from . import variables
 from .equations import SDE, Formula
 from .variables import PLANAR, euler_step, size_of

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support import Floats, Ints, RunawayError, spawn_generators, warn_user
 from .._support.compiled import kernel
-from .._support.errors import RunawayError, warn_user
 from .._support.lanes import LANES, Lanes, draw_numbers, new_lanes
 from .._support.running import Report, run_tasks, uninterrupted
-from .._support.streams import spawn_generators
-from .._support.validate import Floats, Ints
 from .equations import coefficients, unchecked_coefficients
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan

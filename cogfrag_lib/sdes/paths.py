@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support import validate
+from .._support import Floats, OverTime, validate
 from .._support.parts import FEWEST_PATHS, SLICES, equal_slices, in_stretches
-from .._support.results import OverTime
-from .._support.validate import Floats
 from ..theory.sample_moments import powers, warn_if_unseen
 from .equations import SDE
 

@@ -6,8 +6,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
-from .._support.errors import ConvergenceError
-from .._support.validate import Floats
+from .._support import ConvergenceError, Floats
 from ..theory.closed_forms import GammaLaw
 from ..theory.quadrature import NODES, WEIGHTS, gauss_panels
 from ..theory.size_law import SizeLaw

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from .._support import validate
-from .._support.errors import warn_user
-from .._support.functions import on_arrays
+from .._support import Floats, Ints, on_arrays, spawn_generators, validate, warn_user
 from .._support.lanes import new_lanes
-from .._support.streams import spawn_generators
-from .._support.validate import Floats, Ints
 from .euler_loop import Loop, Normals, Outputs
 from .paths import Plan
 from .variables import PLANAR, REFLECTED, states_of

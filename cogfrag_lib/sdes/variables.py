@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from .._support import Floats
 from .._support.compiled import helper
 from .._support.lanes import exp, minus_log
-from .._support.validate import Floats
 from .equations import SDE, Parameters, niwa_sde_parameters, unchecked_coefficients
 
 # What the state of a path is, and what happens at 0. "Truncated" is the full-truncation scheme:

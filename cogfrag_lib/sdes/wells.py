@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._support.errors import ConvergenceError
-from .._support.validate import Floats, Ints
+from .._support import ConvergenceError, Floats, Ints
 from ..theory.quadrature import NODES, WEIGHTS, gauss_panels
 from .equations import SDE, unchecked_coefficients
 

@@ -8,11 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import RunawayError
-from .._support.results import OverTime
-from .._support.running import progress
-from .._support.validate import Floats
+from .._support import Floats, OverTime, RunawayError, progress, validate
 from ..models import Model, checked_model
 from ..theory.initial import warn_if_counts
 from .consistency import LEVELS, warn_if_rates_are_missed

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.errors import warn_user
-from .._support.validate import Floats
+from .._support import Floats, warn_user
 from ..models import Model, as_power
 from ..theory.initial import given_sizes, is_law
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._support.errors import ConvergenceError
-from .._support.validate import Floats
+from .._support import ConvergenceError, Floats
 from ..models import Model
 from .equation import Equation
 from .grid import Grid

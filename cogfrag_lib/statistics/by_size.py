@@ -11,18 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import validate
+from .._support import Floats, Ints, Measurement, Seed, validate, warn_user
 from .._support.compiled import kernel
-from .._support.errors import warn_user
 from .._support.lanes import count_below
 from .._support.parts import SLICES, STRETCHES, in_stretches, shuffled
-from .._support.results import Measurement
-from .._support.streams import Seed
-from .._support.validate import Floats, Ints
-from ..jumps.binned.scheme import Binned
-from ..jumps.exact.scheme import Exact
-from ..jumps.experiment import Background, Experiment
-from ..jumps.process import Jumps, Process, snapshots
+from ..jumps import Background, Binned, Exact, Experiment, Jumps, Process, snapshots
 from ..models import Model
 from .error_bars import has_independent_paths, jackknife, warn_if_noise_is_shared
 from .histograms import OnBins
@@ -188,17 +181,11 @@ def _estimate(statistic: Any, runs: list[Floats], experiment: Experiment) -> Any
 
 @kernel
 def _add_stays(
-    jumps: Jumps,
-    edges: Floats,
-    ends: Floats,
-    groups: Ints,
-    sizes: Floats,
-    slots: Ints,
-    sums: Floats,
+    log: Jumps, edges: Floats, ends: Floats, groups: Ints, sizes: Floats, slots: Ints, sums: Floats
 ) -> None:
     now = 0
-    for jump in range(jumps.times.size):
-        t, k, size = jumps.times[jump], jumps.who[jump], jumps.sizes[jump]
+    for jump in range(log.times.size):
+        t, k, size = log.times[jump], log.who[jump], log.sizes[jump]
         while t > ends[now]:
             now += 1
         old, new = slots[k], count_below(edges, edges.size, size)

@@ -1,18 +1,14 @@
 """Densities of ρ and f as averages over bins, from samples or from a law."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import warn_user
+from .._support import Floats, Result, validate, warn_user
 from .._support.parts import STRETCHES, stretches
-from .._support.results import Result
-from .._support.validate import Floats
-from ..jumps.finite.census import Census
-from ..jumps.run import Run, Runs
+from ..jumps import Census, Run, Runs
 from ..sdes.paths import Paths
 from ..solver.evolution import Solution
 from ..solver.solved_law import SolvedLaw, warn_if_unresolved
@@ -23,6 +19,7 @@ from ..theory.whole_animals import DiscreteLaw
 from .error_bars import in_groups, independent_parts, jackknife, require_repeats, saved_rows
 
 _SUMMED_ONE_BY_ONE = 2**16
+_ERRORS = ("size_error", "population_error")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -178,7 +175,10 @@ def _from_censuses(censuses: list[Census], edges: Floats, at: Any) -> Histogram:
     mass, rows = censuses[0].model.mass, saved_rows(censuses[0].times, at)
     parts = [census.groups[rows] for census in censuses]
     if len(parts) == 1 and len(seen := parts[0]) < 2 * STRETCHES:
-        return _from_sample(np.concatenate(seen), edges, mass, power=1, snapshots=len(seen))
+        found = _from_sample(np.concatenate(seen), edges, mass, power=1)
+        # Snapshots may be alike, so pooling them earns no smaller errors.
+        errors = {name: getattr(found, name) * len(seen) ** 0.5 for name in _ERRORS}
+        return replace(found, **errors)
     if len(parts) == 1:
         levels = np.array([[sizes @ sizes, sizes @ np.log(sizes)] for sizes in seen])
         parts = [seen[part] for part in stretches(levels, "give several censuses")]
@@ -196,33 +196,21 @@ def _from_array(source: ArrayLike, edges: Floats, of: str | None) -> Histogram:
 
 def _from_parts(parts: list[Floats], edges: Floats, mass: float, power: int = 0) -> Histogram:
     """From independent parts. An entry x stands for x^power individuals."""
-    _warn_of_last_edge(parts, edges, power)
-    sums = np.array([[_sums(part, edges, power - k) for k in (0, 1)] for part in parts])
-    return _densities(edges, *jackknife(_per_individual, sums), mass)
-
-
-def _from_sample(
-    sizes: Floats, edges: Floats, mass: float, power: int, snapshots: int = 1
-) -> Histogram:
-    """From independent entries. Snapshots may be alike, so pooling them earns no smaller errors."""
-    _warn_of_last_edge([sizes], edges, power)
-    sums = np.array([_sums(sizes, edges, power - k) for k in (0, 1)])
-    means, squares = _per_individual(sums), [_sums(sizes, edges, 2 * power - k) for k in range(3)]
-    # The delta method for a ratio: its numerator less mean · denominator, squared and summed
-    own, with_total = np.array(squares[::2])[:, 1:-1], np.array(squares[:2])[:, 1:-1]
-    residuals = np.maximum(own - 2 * means * with_total + means**2 * squares[0].sum(), 0)
-    errors = np.sqrt(snapshots * residuals * sizes.size / max(sizes.size - 1, 1)) / sums[0].sum()
-    return _densities(edges, means, errors, mass)
-
-
-def _warn_of_last_edge(parts: list[Floats], edges: Floats, power: int) -> None:
-    just_above = edges[-1] + np.array([0, 1e-12]) * max(abs(edges))  # an edge may be rounded down
-    below, on_edge, above = np.sum([_sums(part, just_above, power) for part in parts], axis=0)
-    if (share := on_edge / (below + on_edge + above)) > 0.001:
+    finer = np.append(edges, edges[-1] + 1e-12 * max(abs(edges)))  # the last may be rounded down
+    sums = np.array([[_sums(part, finer, power - k) for k in (0, 1)] for part in parts])
+    if (share := sums[:, 0, -2].sum() / sums[:, 0].sum()) > 0.001:
         warn_user(
             f"bins leave out their last edge, {edges[-1]:g}, where {100 * share:.2g}% of the "
             "individuals are; to count them, move that edge up"
         )
+    sums = np.add.reduceat(sums, range(finer.size), axis=2)
+    return _densities(edges, *jackknife(_per_individual, sums), mass)
+
+
+def _from_sample(sizes: Floats, edges: Floats, mass: float, power: int) -> Histogram:
+    """From independent entries, in any order. A single one has no spread."""
+    parts = in_groups(np.sort(sizes)[None])
+    return _from_parts(parts * 2 if sizes.size == 1 else parts, edges, mass, power)
 
 
 def _per_individual(sums: Floats) -> Floats:

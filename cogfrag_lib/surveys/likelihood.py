@@ -9,10 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import warn_user
-from .._support.results import Result
-from .._support.validate import Floats
+from .._support import Floats, Result, validate, warn_user
 from .families import FAMILIES, Family, log_total, summation
 from .sample import Sample
 

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import SurveyWarning, warn_user
-from .._support.validate import Floats, Ints
+from .._support import Floats, Ints, SurveyWarning, validate, warn_user
 from .reading.headings import ANY_COUNT, plain
 from .reading.sheets import indexes_sizes
 

@@ -10,11 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import SurveyWarning, warn_user
+from .._support import Floats, Seed, SurveyWarning, spawn_generators, validate, warn_user
 from .._support.results import Result, text_table
-from .._support.streams import Seed, spawn_generators
-from .._support.validate import Floats
 from .sample import Sample
 
 MEASURES = ("mean", "median", "crowding")

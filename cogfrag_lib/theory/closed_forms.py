@@ -7,8 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.validate import Floats
+from .._support import Floats, validate
 from ..models import Model, as_power, niwa_parameters
 from .size_law import SizeLaw
 

@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import validate
-from .._support.errors import warn_user
-from .._support.validate import Floats
+from .._support import Floats, validate, warn_user
 from .size_law import SizeLaw
 
 Validator = Callable[[str, Any], Floats]  # which sizes are allowed

@@ -8,8 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.validate import Floats
+from .._support import Floats, validate
 from ..models import Model, checked_model, mean_noise
 from .quadrature import gauss_panels
 from .size_law import SizeLaw, elementwise, upper_limit, whole_range

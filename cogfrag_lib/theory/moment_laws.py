@@ -4,8 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.validate import Floats
+from .._support import Floats, validate
 from ..models import Model, checked_model, niwa_parameters
 from .initial import warn_if_counts
 

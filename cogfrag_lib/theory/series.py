@@ -6,9 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.errors import warn_user
-from .._support.validate import Floats
+from .._support import Floats, validate, warn_user
 from .closed_forms import NiwaEquilibrium
 from .size_law import elementwise
 

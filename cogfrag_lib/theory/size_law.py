@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.results import Result
-from .._support.streams import Seed, spawn_generators
-from .._support.validate import Floats
+from .._support import Floats, Result, Seed, spawn_generators, validate
 from .quadrature import quadrature
 
 

@@ -14,9 +14,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._support import validate
-from .._support.results import HoldsFunctions, Result
-from .._support.validate import Floats
+from .._support import Floats, HoldsFunctions, Result, validate
 from ..models import Model, checked_model, niwa_parameters
 from .closed_forms import DECAY
 from .quadrature import gauss_panels

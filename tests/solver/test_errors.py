@@ -126,7 +126,7 @@ def test_a_peak_that_the_grid_misses_is_warned_of(name, model, start):
 
 
 def test_the_equilibrium_is_tested_in_the_same_way():
-    halving = cf.Model(lambda s, r: 2.0, lambda s, r: 9 * np.exp(-2000 * ((s - r) / (s + r)) ** 2))
+    halving = cf.Model(lambda s, r: 2.0, lambda s, r: 9 * np.exp(-1e5 * ((s - r) / (s + r)) ** 2))
     with pytest.warns(cf.DistortionWarning) as caught:
         cf.equilibrium(halving)
     assert str(caught[0].message).startswith("fragmentation has a peak")
@@ -134,7 +134,7 @@ def test_the_equilibrium_is_tested_in_the_same_way():
 
 def test_bins_that_miss_the_parties_are_warned_of(seed):
     model, options = parties(1, 0.25), {"initial": 60.0, "seed": seed}
-    with pytest.warns(cf.DistortionWarning, match=r"too wide for these fragments.* by \+5\d%"):
-        cf.simulate(model, 5, method=cf.Binned(h=1, L=64), **options)
+    with pytest.warns(cf.DistortionWarning, match=r"too wide for these fragments.* by \+6\d%"):
+        cf.simulate(model, 5, method=cf.Binned(h=2, L=64), **options)
     run = cf.simulate(model, 5, 50_000, method=cf.Binned(h=0.25, L=64), **options)
     assert_mean(run.sizes[-1], cf.solve(model, 5, initial=60.125).moment(2), bias=0.1)

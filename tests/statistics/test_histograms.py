@@ -60,8 +60,8 @@ def test_an_array_lists_individuals_unless_told_otherwise():
     for found in (by_group, by_animal):
         assert found.size_density == pytest.approx([2 / 8, 2 / 8 / 3])
         assert found.population_density == pytest.approx([2 / 8, 6 / 8 / 3])
-    # The error of a ratio is that of its numerator less the ratio times its denominator.
-    assert by_group.size_error[0] == pytest.approx(stats.sem((groups == 1) - groups / 4) / 2)
+    without_each = [1 / 7, 1 / 7, 2 / 6, 2 / 4]
+    assert by_group.size_error[0] == pytest.approx(3**0.5 * np.std(without_each))
     assert by_animal.population_error[0] == pytest.approx(stats.sem([1, 1, 0, 0, 0, 0, 0, 0]))
     with pytest.warns(cf.DistortionWarning, match='of="groups"'):
         cf.histogram(groups, edges)

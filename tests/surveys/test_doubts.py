@@ -85,7 +85,7 @@ def test_a_bare_name_is_stated_where_another_column_could_be_meant():
     source = lines("id,sex,size,no_rays / A,F,3,12 / B,M,2,40 / C,F,3,8")
     with pytest.warns(cf.SurveyWarning, match="from column 'size', and not from 'no_rays'"):
         assert read(source) == [3, 2, 3]
-    assert (read(source, "size"), read(source, "no_rays")) == ([3, 2, 3], [12, 40, 8])
+    assert (read(source, "size"), read(source, "no_rays", count=False)) == ([3, 2, 3], [12, 40, 8])
     assert read(source.replace("size", "group size")) == [3, 2, 3]
     assert read(lines("id,year,site no,size,lat / 1,2020,4,3,1.5 / 2,2021,4,3,1.7")) == [3, 3]
 
@@ -162,4 +162,4 @@ def rewritten(change):
 )
 def test_an_error_cell_is_found_however_the_xml_is_spelt(change):
     with pytest.raises(ValueError, match="row 3: '#REF!' is not a number"):
-        read(rewritten(change), "size")
+        read(rewritten(change), "size", count=False)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import Floats, Ints
 from ..._support.compiled import subroutine
 from ..._support.lanes import LANES, Lanes, count_below, draw_log_normals, minus_log, uniform
-from ..._support.validate import Floats, Ints
 from ..process import Indices, signed
 from .population import Population
 from .steps import Workspace

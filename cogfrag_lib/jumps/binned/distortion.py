@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import validate
-from ..._support.errors import warn_user
-from ..._support.validate import Floats, Ints
+from ..._support import Floats, Ints, validate, warn_user
 from ...models import Model, mean_noise
 from ...theory.jump_rates import splitting_moment
 from ..process import Distortion
@@ -71,7 +69,8 @@ def split_error(model: Model, h: float, tables: Tables, source: int, t_end: floa
     """How far the bins change what splits take from a group, unless that is next to nothing."""
     rates, x = np.diff(tables.split[source, : source + 1], prepend=0), (source + 0.5) * h
     true = -splitting_moment(model, x, 1) / mean_noise(model)
-    return float((h * rates @ np.arange(source, -1, -1) - true) / (true + 0.1 * x / t_end))
+    gap = float(h * rates @ np.arange(source, -1, -1) - true)
+    return gap / (true or gap) if abs(gap) * t_end > 0.005 * x else 0.0
 
 
 def warn_if_distorted(method: Binned, found: Distortion) -> None:

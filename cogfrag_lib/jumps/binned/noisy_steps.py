@@ -20,9 +20,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._support import Floats, Ints
 from ..._support.compiled import helper, kernel, subroutine
 from ..._support.lanes import LANES
-from ..._support.validate import Floats, Ints
 from ..process import Indices, signed
 from .dense_step import Scratch, dense_step, new_scratch
 from .population import Moves, Population, may_go_on, put_in, take_out

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import Floats, Ints
 from ..._support.compiled import helper, subroutine
-from ..._support.validate import Floats, Ints
 from ..process import Indices, Jumps
 
 _EFFORT_PER_SLICE = 3e7

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from ..._support import validate
-from ..._support.errors import RunawayError
+from ..._support import Floats, RunawayError, uninterrupted, validate
 from ..._support.lanes import new_lanes
-from ..._support.running import uninterrupted
-from ..._support.validate import Floats
 from ..process import BATCH, Jumps, Process
 from .distortion import DistortionEstimate, split_error
 from .noisy_steps import new_noise, run_noisy_steps

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import Floats
 from ..._support.compiled import helper, kernel, subroutine
 from ..._support.lanes import LANES, Lanes, count_below, uniform
-from ..._support.validate import Floats
 from ..process import Indices, Jumps, signed
 from .population import Moves, Population, may_go_on, put_in, take_out
 from .tables import Tables

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._support import validate
+from ..._support import Floats, Ints, on_arrays, validate
 from ..._support.compiled import helper, kernel
-from ..._support.functions import on_arrays
 from ..._support.lanes import LANES, Lanes, draw_log_normals
-from ..._support.validate import Floats, Ints
 from ...models import Model, as_power, checked_rate, unchecked_rate
 from ...theory.size_law import SizeLaw, upper_limit
 from .scheme import Binned, bin_limit

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._support import Floats
 from ..._support.compiled import subroutine
 from ..._support.lanes import LANES, Lanes, draw_numbers
-from ..._support.validate import Floats
 from ..process import Indices, signed
 from .population import Population
 from .tables import Tables

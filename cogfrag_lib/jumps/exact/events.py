@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._support import Floats, Ints
 from ..._support.compiled import kernel, subroutine
 from ..._support.lanes import LANES, Lanes, draw_numbers
-from ..._support.validate import Floats, Ints
 from ..process import Indices, Jumps, signed
 from .majorants import BoundedRates, Classes, class_of, propose_share, rate_at
 

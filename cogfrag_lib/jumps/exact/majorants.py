@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._support import Floats, Ints
 from ..._support.compiled import helper
 from ..._support.native import call_address, native_function
-from ..._support.validate import Floats, Ints
 from ...models import Model, Rate, as_power, checked_rate, mean_noise
 from ...theory.size_law import SizeLaw, upper_limit
 

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._support.errors import RunawayError
-from ..._support.validate import Floats
+from ..._support import Floats, RunawayError
 
 _FAR, _TOO_FAR = 1e50, 1e150  # from the initial sizes
 _HOPELESS = 1e13

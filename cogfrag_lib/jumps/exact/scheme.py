@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._support import Floats, uninterrupted
 from ..._support.lanes import LANES, new_lanes
-from ..._support.running import uninterrupted
-from ..._support.validate import Floats
 from ...models import niwa_parameters
 from ..process import BATCH, Jumps, Process
 from . import events

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support import validate
-from ..._support.results import OverTime
-from ..._support.validate import Floats
+from ..._support import Floats, OverTime, validate
 from ...models import Model
 
 

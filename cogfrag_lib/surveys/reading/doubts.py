@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.errors import SurveyWarning, warn_user
-from ..._support.validate import Floats
+from ..._support import Floats, SurveyWarning, warn_user
 from .columns import Columns
 from .headings import plain
 from .sheets import pandas

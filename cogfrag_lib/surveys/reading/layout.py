@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..._support import validate
-from ..._support.errors import SurveyWarning, warn_user
+from ..._support import SurveyWarning, validate, warn_user
 from . import headings
 from .headings import plain
 from .numbers import is_blank, looks_numeric, parse

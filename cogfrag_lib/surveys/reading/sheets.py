@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import validate
-from ..._support.errors import SurveyWarning, warn_user
+from ..._support import SurveyWarning, validate, warn_user
 from . import headings
 from .headings import plain
 
