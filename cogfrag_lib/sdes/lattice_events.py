@@ -14,6 +14,7 @@ from .._support import Floats, Ints, RunawayError, spawn_generators, warn_user
 from .._support.compiled import kernel
 from .._support.lanes import LANES, Lanes, draw_numbers, new_lanes
 from .._support.running import Report, run_tasks, uninterrupted
+from .._support.parts import FEWEST_PATHS
 from .equations import coefficients, unchecked_coefficients
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
@@ -101,6 +102,8 @@ def _warn_if_distorted(plan: Plan, h: float, sites: Sites, time: Any) -> None:
     at_zero = np.nan_to_num(
         unchecked_coefficients(plan.sde, np.zeros(1))[1][0] ** 2 / 2, nan=np.inf
     )
+    if plan.start.size < FEWEST_PATHS:  # so few may spend one window at the wall by chance
+        time = np.cumsum(time, axis=0)
     push = time[:, 0] * (h / sites.mean_waits[0] - drift[0] - at_zero / h)
     if (push > _TOLERATED * time @ (abs(drift) + sites.sizes / plan.t_end)).any():
         warn_user(

@@ -21,9 +21,8 @@ from .error_bars import has_independent_paths, jackknife, warn_if_noise_is_share
 from .histograms import OnBins
 
 _GROUPS = 40
-# The sums in a bin. The weight is the time spent there, or the number of lags that start there.
-_WEIGHT, _GROWTH, _JUMPS, _EXITS, _ENTRIES = range(5)
-_SQUARES = 2
+# The sums in a bin. The last two are of the changes of size in the jumps from there.
+_TIME, _JUMPS, _EXITS, _ENTRIES, _GROWTH, _SQUARES = range(6)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,25 +87,14 @@ def occupation(
     in a `background`, or else between 20 stretches of time, with a warning if those will not do.
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
-    edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)
-    ends = experiment.slice_ends(slices)  # slice 0 is the burn-in
-
-    def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
-        sizes, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
-        sums = np.zeros((ends.size, groups.max() + 1, edges.size + 1, 5))
-        np.add.at(sums[0, ..., _ENTRIES], (groups, slots), 1)
-        for jumps in batches:
-            _add_stays(jumps, edges, ends, groups, sizes, slots, sums)
-        # Whoever starts a slice in a bin is given all its time. The kernel has corrected for jumps.
-        present = np.cumsum(sums[:-1, ..., _ENTRIES] - sums[:-1, ..., _EXITS], axis=0)
-        sums[1:, ..., _WEIGHT] += present * np.diff(ends)[:, None, None]
-        return sums[1:]
+    edges = validate.increasing("bins", bins, least=2)
 
     def times(sums: Floats) -> Floats:
-        time = sums[:, _WEIGHT]
+        time = sums[:, _TIME]
         return np.array([time / sums[:, _JUMPS], time / sums[:, _EXITS], time / time.sum()])
 
-    holding, leaving, share = _estimate(times, experiment.run(accumulate, seed), experiment)
+    sums = _sums_by_part(experiment, edges, experiment.slice_ends, lambda _, jumps: jumps, seed)
+    holding, leaving, share = _estimate(times, sums)
     return Occupation(edges, *holding, *leaving, *share)._of(experiment)
 
 
@@ -130,44 +118,62 @@ def size_changes(
     `occupation`. See `simulate` for the other arguments.
     """
     experiment = Experiment(model, t_end, n, initial, method, background, replicas, burn_in)
-    edges, (slices, groups) = validate.increasing("bins", bins, least=2), _parts(experiment)
+    edges = validate.increasing("bins", bins, least=2)
     times = experiment.even_times("lag", lag)
-    if (lags := len(times) - 1) < (least := min(slices, STRETCHES)):
-        raise ValueError(f"lag must fit {least} time(s) between burn_in and t_end, not {lag}")
 
-    def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
-        sizes, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
-        sums, seen = np.zeros((min(slices, lags) + 1, groups.max() + 1, edges.size + 1, 3)), 0
-        for block in snapshots(process.sizes, batches, times):
-            rows = seen + np.arange(len(block))
-            in_slices = 1 + (len(sums) - 1) * (rows - 1) // lags  # row 0 ends the burn-in
-            _add_changes(block, edges, in_slices, groups, sizes, slots, sums)
-            seen += len(block)
-        return sums[1:]
+    def slice_ends(slices: int) -> Floats:
+        if len(times) <= (least := min(slices, STRETCHES)):
+            raise ValueError(f"lag must fit {least} time(s) between burn_in and t_end, not {lag}")
+        return np.unique(np.linspace(0, len(times) - 1, slices + 1).round())
+
+    def changes(before: Floats, batches: Iterator[Jumps]) -> Iterator[Jumps]:
+        """The run as seen after each lag, which is its unit of time."""
+        seen = 0.0
+        for block in snapshots(before, batches, times):
+            changed = np.flatnonzero(np.vstack([block[0] != before, block[1:] != block[:-1]]))
+            rows, who = np.divmod(changed, before.size)
+            yield Jumps(seen + rows, who.astype(np.uint32), block.take(changed))
+            before, seen = block[-1], seen + len(block)
 
     def moments(sums: Floats) -> Floats:
-        mean = sums[:, _GROWTH] / sums[:, _WEIGHT]
-        return np.array([mean, sums[:, _SQUARES] / sums[:, _WEIGHT] - mean**2])
+        mean = sums[:, _GROWTH] / sums[:, _TIME]
+        return np.array([mean, sums[:, _SQUARES] / sums[:, _TIME] - mean**2])
 
-    mean, variance = _estimate(moments, experiment.run(accumulate, seed), experiment)
+    mean, variance = _estimate(moments, _sums_by_part(experiment, edges, slice_ends, changes, seed))
     return SizeChanges(edges, times.step, *mean, *variance)._of(experiment)
 
 
-def _parts(experiment: Experiment) -> tuple[int, Ints]:
-    """The number of slices of time, and the group of each individual."""
-    if experiment.replicas == 1 and has_independent_paths(experiment, experiment.n):
-        return 1, shuffled(experiment.n) % _GROUPS
-    return SLICES if experiment.replicas == 1 else 1, np.zeros(experiment.n, np.int64)
+def _sums_by_part(
+    experiment: Experiment, edges: Floats, slice_ends: Any, seen_as: Any, seed: Seed
+) -> Floats:
+    """The sums [part, bin, kind] over the jumps that ``seen_as(start, batches)`` yields."""
+    n, by_replica = experiment.n, experiment.replicas > 1
+    by_group = not by_replica and has_independent_paths(experiment, n)
+    groups = shuffled(n) % _GROUPS if by_group else np.zeros(n, np.int64)
+    ends = slice_ends(1 if by_replica or by_group else SLICES)  # slice 0 is the burn-in
+
+    def accumulate(process: Process, batches: Iterator[Jumps]) -> Floats:
+        sizes, slots = process.sizes.copy(), np.searchsorted(edges, process.sizes, side="right")
+        sums = np.zeros((ends.size, groups.max() + 1, edges.size + 1, 6))
+        np.add.at(sums[0, ..., _ENTRIES], (groups, slots), 1)
+        for jumps in seen_as(process.sizes, batches):
+            _add_jumps(jumps, edges, ends, groups, sizes, slots, sums)
+        # Whoever starts a slice in a bin is given all its time. The kernel has corrected for jumps.
+        present = np.cumsum(sums[:-1, ..., _ENTRIES] - sums[:-1, ..., _EXITS], axis=0)
+        sums[1:, ..., _TIME] += present * np.diff(ends)[:, None, None]
+        return sums[1:].reshape(-1, *sums.shape[2:])
+
+    sums = np.concatenate(experiment.run(accumulate, seed))
+    if by_replica or by_group:
+        return sums
+    warn_if_noise_is_shared(experiment, (experiment.t_end - experiment.burn_in) / STRETCHES)
+    time, total_size = sums[..., _TIME], np.cumsum(sums[..., _GROWTH].sum(axis=1))
+    bin_moments = time @ np.arange(edges.size + 1)[:, None] ** [1, 2] / time.sum(axis=1)[:, None]
+    return in_stretches(sums, np.column_stack([total_size, bin_moments]))
 
 
-def _estimate(statistic: Any, runs: list[Floats], experiment: Experiment) -> Any:
-    """Each value with its error. The sums are by replica, by slice or by group, and never two."""
-    sums = np.reshape(runs, (-1, *runs[0].shape[2:]))
-    if len(runs) == 1 and not has_independent_paths(experiment, experiment.n):
-        warn_if_noise_is_shared(experiment, (experiment.t_end - experiment.burn_in) / STRETCHES)
-        weights, total_size = sums[..., _WEIGHT], np.cumsum(sums[..., _GROWTH].sum(axis=1))
-        bin_moments = weights @ np.arange(weights.shape[1])[:, None] ** [1, 2]
-        sums = in_stretches(sums, np.c_[total_size, bin_moments / weights.sum(axis=1)[:, None]])
+def _estimate(statistic: Any, sums: Floats) -> Any:
+    """Each value with its error."""
     values, errors = (each[:, 1:-1] for each in jackknife(statistic, sums))
     unknown = ~np.isfinite(errors)
     values[unknown] = errors[unknown] = np.nan
@@ -180,7 +186,7 @@ def _estimate(statistic: Any, runs: list[Floats], experiment: Experiment) -> Any
 
 
 @kernel
-def _add_stays(
+def _add_jumps(
     log: Jumps, edges: Floats, ends: Floats, groups: Ints, sizes: Floats, slots: Ints, sums: Floats
 ) -> None:
     now = 0
@@ -191,24 +197,10 @@ def _add_stays(
         old, new = slots[k], count_below(edges, edges.size, size)
         source, target = sums[now, groups[k], old], sums[now, groups[k], new]
         source[_GROWTH] += size - sizes[k]
+        source[_SQUARES] += (size - sizes[k]) ** 2
         source[_JUMPS] += 1
         moved, sizes[k], slots[k] = new != old, size, new
         source[_EXITS] += moved
         target[_ENTRIES] += moved
-        source[_WEIGHT] -= moved * (ends[now] - t)
-        target[_WEIGHT] += moved * (ends[now] - t)
-
-
-@kernel
-def _add_changes(
-    block: Floats, edges: Floats, now: Ints, groups: Ints, sizes: Floats, slots: Ints, sums: Floats
-) -> None:
-    for row in range(len(block)):
-        for k in range(sizes.size):
-            change, own = block[row, k] - sizes[k], sums[now[row], groups[k], slots[k]]
-            own[_WEIGHT] += 1
-            if change:
-                own[_GROWTH] += change
-                own[_SQUARES] += change * change
-                sizes[k] = block[row, k]
-                slots[k] = count_below(edges, edges.size, sizes[k])
+        source[_TIME] -= moved * (ends[now] - t)
+        target[_TIME] += moved * (ends[now] - t)

@@ -86,22 +86,21 @@ class JumpKernel:
     def _merging_moment(self, x: ArrayLike, k: int) -> Floats:
         gained, weights = whole_range(self.law)
         partners, powers = self._partners(gained), gained**k
-        return _each(lambda size: weights @ (powers * self._merging(size, gained, partners)), x)
+        sizes = validate.sizes("x", x)
+        sums = [weights @ (powers * self._merging(size, gained, partners)) for size in sizes.flat]
+        return np.reshape(sums, sizes.shape)[()]
 
 
 def splitting_moment(model: Model, x: ArrayLike, k: int) -> Any:
     """The integral of (y − x)^k K^f(x → y) over y, for each size x."""
     kernel = _SPANS * _SHARES * (1 - _SHARES) * (_SHARES ** (k - 1) + (1 - _SHARES) ** (k - 1))
 
-    def moment_from(size: float) -> float:
-        rates = model.fragmentation_rate(size * _SHARES, size * (1 - _SHARES))
-        return mean_noise(model) * size * (-size) ** k * float(kernel @ rates)
+    def moments(sizes: Floats) -> Floats:
+        parts = np.array_split(sizes[:, None], 1 + sizes.size // 16)  # which fit the cache
+        sums = [model.fragmentation_rate(x * _SHARES, x * (1 - _SHARES)) @ kernel for x in parts]
+        return mean_noise(model) * sizes * (-sizes) ** k * np.concatenate(sums)
 
-    return _each(moment_from, x)
-
-
-def _each(function: Callable[[float], Any], x: ArrayLike) -> Floats:
-    return elementwise(lambda flat: np.array([function(s) for s in flat]), validate.sizes("x", x))
+    return elementwise(moments, validate.sizes("x", x))
 
 
 def _where_ordered(

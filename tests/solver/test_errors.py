@@ -133,8 +133,8 @@ def test_the_equilibrium_is_tested_in_the_same_way():
 
 
 def test_bins_that_miss_the_parties_are_warned_of(seed):
-    model, options = parties(1, 0.25), {"initial": 60.0, "seed": seed}
+    model = parties(1, 0.25)
     with pytest.warns(cf.DistortionWarning, match=r"too wide for these fragments.* by \+6\d%"):
-        cf.simulate(model, 5, method=cf.Binned(h=2, L=64), **options)
-    run = cf.simulate(model, 5, 50_000, method=cf.Binned(h=0.25, L=64), **options)
+        cf.simulate(model, 5, initial=300.0, method=cf.Binned(h=2, L=320), seed=seed)
+    run = cf.simulate(model, 5, 50_000, initial=60.0, method=cf.Binned(h=0.25, L=64), seed=seed)
     assert_mean(run.sizes[-1], cf.solve(model, 5, initial=60.125).moment(2), bias=0.1)

@@ -110,6 +110,7 @@ def test_a_category_is_no_summary(source, expected):
     [
         "site,size / a,2 / b,4 / Mean,3 / c,5 / d,9 / Mean,7",
         "site,size / a,2 / b,4 / Total,7 / c,5 / d,9 / Total,14",
+        "site,size / a,2 / b,4 / c,51+ / Mean,19",
         "site,size / Total,6 / a,2 / b,4",
         "site,size / Average,3 / a,2 / b,4",
     ],
@@ -117,6 +118,11 @@ def test_a_category_is_no_summary(source, expected):
 def test_a_summary_is_still_found_between_and_above_the_rows(source):
     with pytest.raises(ValueError, match="looks like a row of totals"):
         read(lines(source))
+
+
+def test_a_last_row_that_is_not_the_mean_is_kept_with_a_warning():
+    with pytest.warns(cf.SurveyWarning, match="row 5: 'average'"):
+        assert read(lines("size,sea / 3,calm / 8,rough / 2,calm / 7,average")) == [3, 8, 2, 7]
 
 
 def test_each_fit_is_drawn_against_its_own_sample(seed):

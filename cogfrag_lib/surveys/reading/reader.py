@@ -88,7 +88,7 @@ def read_groups(
         and that values far above all the others are right too.
     summary_rows
         Whether rows with labels such as "Total" and "Max" are summaries. By default they are if
-        their number is that statistic of the rows above, or could be a total or a last mean.
+        their number is that statistic of the rows above, or, for a total, is large enough.
     sheet, encoding, decimal
         The worksheet or the file in a zip, the text encoding, and the decimal mark. A hidden
         worksheet is read only by name, or if no other holds anything.

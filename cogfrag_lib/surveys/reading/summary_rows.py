@@ -20,6 +20,7 @@ def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> An
     is_labelled = np.zeros(values.size, bool)
     is_labelled[[row for rows in labelled.values() for row in rows]] = True
     plain = np.flatnonzero(table.is_data & ~is_labelled & ~np.isnan(values))
+    has_gaps = plain.size < np.count_nonzero(table.is_data & ~is_labelled)
     # Each stretch of unlabelled rows may have its own summaries.
     above, stretch, last = values[plain], np.cumsum(is_labelled)[plain], plain.max(initial=-1)
 
@@ -31,11 +32,11 @@ def find_summary_rows(table: Columns, values: Floats, chosen: bool | None) -> An
         return any(abs(statistic(x) - values[row]) <= 0.5 for x in blocks(row) if x.size > 1)
 
     def could_be(statistic: Any, row: int) -> bool:
-        """Allowing for a wrong total or mean, or one of another column."""
+        """Allowing for a wrong total, and for cells whose value is not known."""
         if statistic is np.sum:
             return not values[row] < blocks(row)[0].max(initial=0)
-        beyond = values[row] < above.min(initial=np.inf) or values[row] > above.max(initial=0)
-        return np.isnan(values[row]) or is_statistic(statistic, row) or (row > last and not beyond)
+        unknown = np.isnan(values[row]) or (row > last and has_gaps)
+        return bool(unknown) or is_statistic(statistic, row)
 
     doubtful = []
     for text, rows in sorted(labelled.items(), key=lambda item: item[1]):

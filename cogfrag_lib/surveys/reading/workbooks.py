@@ -5,6 +5,8 @@ report the merged cells of an ods file. Those come from the file's XML.
 """
 
 import datetime
+import io
+import re
 import zipfile
 from collections.abc import Collection, Iterator
 from functools import cache
@@ -79,7 +81,9 @@ def _from_xml(file: IO[bytes], name: str) -> Unreported:
         )
         link = next(each["id"] for each in book if each.get("name") == name and "id" in each)
         target = next(each["Target"] for each in links if each.get("Id") == link)
-        return _from_xlsx(archive.open(target[1:] if target[0] == "/" else f"xl/{target}")), []
+        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    # Parsing takes longer than calamine does, so it waits for a sign of an error or a formula.
+    return _from_xlsx(io.BytesIO(xml)) if re.search(rb"[\"']e[\"']|[<:]f\b|\0", xml) else {}, []
 
 
 def _from_xlsx(sheet: IO[bytes]) -> dict[Place, str]:
