@@ -13,8 +13,8 @@ import numpy as np
 from .._support import Floats, Ints, RunawayError, spawn_generators, warn_user
 from .._support.compiled import kernel
 from .._support.lanes import LANES, Lanes, draw_numbers, new_lanes
-from .._support.running import Report, run_tasks, uninterrupted
 from .._support.parts import FEWEST_PATHS
+from .._support.running import Report, run_tasks, uninterrupted
 from .equations import coefficients, unchecked_coefficients
 from .lattice_walk import MOST_SITES, LatticeWalk
 from .paths import Paths, Plan
