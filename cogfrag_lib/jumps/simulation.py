@@ -55,9 +55,10 @@ def simulate(
         The number of individuals, the paper's Ñ. The default is 10,000, or the length of
         `initial` if that is an array.
     initial
-        The law ρ at t = 0: a SciPy distribution, an equilibrium, one size for everyone, or an array
-        of sizes, such as ``run.sizes[-1]`` to continue a run. The default is the paper's uniform
-        law on (0, 30), or `background` if that is a law, restricted to the L of `Binned`.
+        The law ρ at t = 0: a SciPy distribution, an equilibrium, one size for everyone, or one for
+        each individual, such as ``run.sizes[-1]`` to continue a run, or ``np.repeat(sizes, sizes)``
+        for a survey. The default is the paper's uniform law on (0, 30), or `background` if that is
+        a law, restricted to the L of `Binned`.
     method
         `Exact` (the default) or `Binned`.
     background

@@ -99,11 +99,8 @@ def histogram(
 
     Notes
     -----
-    Errors come from the spread between runs, between independent paths, or between 20 stretches
-    of 40 or more saved times, with a warning if those will not do. One population at fewer times
-    has none of these, so its individuals or groups are taken as independent. In our tests that
-    is right to within a third, unless they share random rates, which gives a warning. Under
-    Niwa's law f has infinite sampling variance in a bin that starts at 0, so trust ρ there.
+    The book's API page says where the errors come from, under "Error bars". Under Niwa's law f
+    has infinite sampling variance in a bin that starts at 0, so trust ρ there.
     """
     first = source[0] if isinstance(source, list | tuple | Runs) and source else source
     timed = isinstance(first, Run | Census | Paths | Solution)
