@@ -10,11 +10,16 @@ export DENO_NO_UPDATE_CHECK := 1
 OLDEST := 3.11
 NEWEST := 3.14
 
-.PHONY: book lint test lab refresh paper vary bench package-test
+.PHONY: book serve lint test lab refresh paper vary bench package-test
 
 book: .venv/installed
 	.venv/bin/jupyter-book build . --all -W --keep-going -n
 	test -s _build/html/chapters/index.html
+
+# The stored outputs make this build quick, and its own folder leaves that of `make book` alone.
+serve: .venv/installed
+	BOOK_EXECUTE=off .venv/bin/jupyter-book build . --all -q --path-output _build/serve
+	.venv/bin/python tools/serve.py _build/serve/_build/html
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -22,9 +27,9 @@ lint: .venv/installed
 	.venv/bin/mypy
 	.venv/bin/deno fmt --check
 # The page's scripts share one scope, so they are checked as one file.
-	mkdir -p _build && cat _static/live/*.js > _build/live.js
-	.venv/bin/deno lint - < _build/live.js
-	.venv/bin/deno check --no-remote _build/live.js
+	mkdir -p _build && cat _static/*/*.js > _build/scripts.js
+	.venv/bin/deno lint - < _build/scripts.js
+	.venv/bin/deno check --no-remote _build/scripts.js
 
 test: lint
 	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib

@@ -23,6 +23,7 @@ sphinx:
   local_extensions:
     book_settings: tools
     live_panel: tools
+    run_here: tools
   config:
     bibtex_reference_style: author_year
     nb_execution_raise_on_error: true

@@ -12,6 +12,8 @@ from docutils import nodes
 
 # The workflow pushes the plain copies of `launch_copies.py` to this branch.
 LAUNCH_BRANCH = "launch"
+BINDER = "https://mybinder.org"
+COLAB = "https://colab.research.google.com"
 
 
 def repository() -> str:
@@ -26,8 +28,8 @@ def configure(app: Any, config: Any) -> None:
     config.nb_execution_mode = os.environ.get("BOOK_EXECUTE", config.nb_execution_mode)
     buttons = {
         "notebook_interface": "jupyterlab",
-        "binderhub_url": "https://mybinder.org",
-        "colab_url": "https://colab.research.google.com",
+        "binderhub_url": BINDER,
+        "colab_url": COLAB,
     }
     config.html_theme_options.update(
         repository_url=repository(),
@@ -37,10 +39,19 @@ def configure(app: Any, config: Any) -> None:
     )
 
 
-def drop_thebe(app: Any, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
-    """Jupyter Book adds Thebe's script twice, which is a console error, and we do not use it."""
+def drop_unused_scripts(
+    app: Any, page: str, template: str, context: dict[str, Any], tree: Any
+) -> None:
+    """Jupyter Book adds to every page all the scripts in _static, and those of sphinx-thebe.
+
+    We never use the last, which load an older Thebe from a CDN. A folder of _static serves the
+    pages that have an element whose class is the folder's name.
+    """
+    body = context.get("body", "")
+    folders = [f"_static/{name}/" for name in ("live", "run") if f'class="{name}"' not in body]
     scripts = context.get("script_files", [])
-    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+    for unused in ["thebe", *folders]:
+        scripts[:] = [s for s in scripts if unused not in f"{s.filename}{s.attributes}".lower()]
 
 
 def fold_checks(app: Any, tree: Any, page: str) -> None:
@@ -59,5 +70,5 @@ def fold_checks(app: Any, tree: Any, page: str) -> None:
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", configure, priority=100)
     app.connect("doctree-resolved", fold_checks)
-    app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("html-page-context", drop_unused_scripts, priority=900)
     return {"parallel_read_safe": True}

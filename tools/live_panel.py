@@ -47,17 +47,7 @@ def draw_still(app: Any, error: Exception | None) -> None:
         figure.savefig(Path(app.outdir, STILL))
 
 
-def drop_unused_scripts(
-    app: Any, page: str, template: str, context: dict[str, Any], tree: Any
-) -> None:
-    """Jupyter Book adds every script in _static to every page."""
-    if 'class="live"' not in context.get("body", ""):
-        scripts = context.get("script_files", [])
-        scripts[:] = [s for s in scripts if "_static/live/" not in str(s.filename)]
-
-
 def setup(app: Any) -> dict[str, bool]:
     app.add_directive("live-process", LiveProcess)
-    app.connect("html-page-context", drop_unused_scripts, priority=900)
     app.connect("build-finished", draw_still)
     return {"parallel_read_safe": True}

@@ -51,7 +51,7 @@ def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, 
         draws = bool(figure) or "book.slider" in cell.source
         timings.append((time.perf_counter() - started[cell_index], name, draws))
 
-    options = {"timeout": None, "record_timing": False, "coalesce_streams": True}
+    options: dict[str, Any] = {"timeout": None, "record_timing": False, "coalesce_streams": True}
     client = NotebookClient(notebook, on_cell_execute=start, on_cell_executed=finish, **options)
     # Any backend but the kernel's own would store no figures.
     inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}

@@ -94,5 +94,5 @@ if __name__ == "__main__":
     printers = {"": table, "--classes": classes, "--shapes": shapes}
     if len(sys.argv) < 3 or (option := " ".join(sys.argv[3:])) not in printers:
         sys.exit(__doc__)
-    sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    sys.stdout.reconfigure(encoding="utf-8", newline="\n")  # type: ignore[union-attr]
     print(printers[option](read(*sys.argv[1:3])))

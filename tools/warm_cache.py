@@ -25,8 +25,9 @@ def main() -> None:
     cf.site_model(animals=100, sites=500, split_probability=0.02, steps=5, seed=1)
     cf.simulate_sde(cf.logistic_sde(), 0.1, n=8, method=cf.LatticeWalk(h=0.05), seed=1)
     for sde in (cf.niwa_sde(), cf.logistic_sde(), cf.drift_diffusion_sde(model)):
-        only_niwas: list[Any] = ["transformed", "planar"] if sde == cf.niwa_sde() else []
-        for variable in ("size", "log", *only_niwas):
+        only_niwas = ["transformed", "planar"] if sde == cf.niwa_sde() else []
+        variables: list[Any] = ["size", "log", *only_niwas]
+        for variable in variables:
             cf.simulate_sde(sde, 0.1, method=cf.EulerMaruyama(variable=variable), seed=1)
 
 
