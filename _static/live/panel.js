@@ -1,11 +1,11 @@
 // The controls, the clock and the text of the panel in tools/live_panel.html.
 
 /** @param {Settings} settings */
-function libraryCall({ family, p, q, alpha, beta, dt, L, T }) {
+function libraryCall({ family, p, q, alpha, beta, h, dt, L, T }) {
   return `import cogfrag_lib as cf
 
 model = cf.${family}(p=${p}, q=${q}, alpha=${alpha}, beta=${beta})
-method = cf.Binned(h=${SCHEME.h}, dt=${dt}, L=${L})
+method = cf.Binned(h=${h}, dt=${dt}, L=${L})
 run = cf.simulate(model, t_end=${T}, n=${SCHEME.animals}, method=method, seed=1)
 print(run)`;
 }
@@ -23,7 +23,8 @@ class LivePanel {
   constructor(root) {
     this.root = root;
     this.sliders = [...root.querySelectorAll("input")];
-    this.family = /** @type {HTMLSelectElement} */ (root.querySelector("select"));
+    this.family = /** @type {HTMLSelectElement} */ (root.querySelector(".live-family"));
+    this.view = /** @type {HTMLSelectElement} */ (root.querySelector(".live-view"));
     this.presets = [...root.querySelectorAll("[data-preset]")];
     this.calm = matchMedia("(prefers-reduced-motion: reduce)");
     this.seed = 1;
@@ -41,7 +42,8 @@ class LivePanel {
     for (const preset of this.presets) {
       preset.addEventListener("click", () => this.restart(preset));
     }
-    root.addEventListener("input", () => this.restart(null));
+    this.part("controls").addEventListener("input", () => this.restart(null));
+    this.view.addEventListener("input", () => this.show());
     this.part("play").addEventListener("click", () => this.playOrPause());
     new ResizeObserver(() => this.show()).observe(this.part("charts"));
     const watcher = new IntersectionObserver((changes) => this.scrolled(changes), {
@@ -91,6 +93,13 @@ class LivePanel {
     for (const slider of this.sliders) {
       const value = LivePanel.valuesOf(slider)?.[slider.valueAsNumber] ?? slider.valueAsNumber;
       Object.assign(settings, { [slider.name]: value });
+    }
+    // The bins widen with the cut-off, so that their number, and the work, stay the same.
+    const unit = sizeUnit(settings);
+    settings.h = Number((SCHEME.papersH * unit).toPrecision(6));
+    settings.L = Number((settings.L * unit).toPrecision(6));
+    for (const slider of this.sliders) {
+      const value = settings[/** @type {keyof Settings} */ (slider.name)];
       slider.setAttribute("aria-valuetext", `${value}`);
       slider.nextElementSibling?.replaceChildren(`${value}`);
     }
@@ -148,7 +157,7 @@ class LivePanel {
     for (const [name, text] of Object.entries(texts)) {
       if (this.part(name).textContent !== text) this.part(name).textContent = text;
     }
-    if (withCharts) run.draw(this.part("charts").querySelectorAll("svg"));
+    if (withCharts) run.draw(this.part("charts").querySelectorAll("svg"), this.view.value);
   }
 }
 

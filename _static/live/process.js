@@ -7,12 +7,13 @@
  * @property {number} q
  * @property {number} alpha
  * @property {number} beta
+ * @property {number} h
  * @property {number} dt
  * @property {number} L
  * @property {number} T
  */
 
-const SCHEME = { h: 0.05, widestStart: 30, animals: 10000 };
+const SCHEME = { papersH: 0.05, widestStart: 30, animals: 10000 };
 
 /** The power of s + r in the rate b. @param {Settings} settings */
 function splitExponent({ family, beta }) {
@@ -36,9 +37,11 @@ function uniformNumbers(seed) {
 class BinnedProcess {
   /** Start as cf.simulate does by default. @param {Settings} settings @param {number} seed */
   constructor(settings, seed) {
-    const { h, widestStart, animals } = SCHEME;
+    const { widestStart, animals } = SCHEME;
+    const { h } = settings;
     const bins = Math.round(settings.L / h);
     const startBins = Math.min(bins, widestStart / h);
+    this.h = h;
     this.dt = settings.dt;
     this.steps = 0;
     this.jumps = 0;
@@ -66,12 +69,11 @@ class BinnedProcess {
 
   /** m h is a bin edge, so ρ̂ there is the mean of the two bins that meet. Returns the sum. */
   estimatePartners() {
-    const { h, animals } = SCHEME;
     const bins = this.counts.length;
     let sum = 0;
     for (let m = 1; m <= bins; m++) {
       const neighbours = this.counts[m - 1] + (m < bins ? this.counts[m] : 0);
-      sum += this.partners[m] = neighbours / (2 * animals * m * h);
+      sum += this.partners[m] = neighbours / (2 * SCHEME.animals * m * this.h);
     }
     return sum;
   }
@@ -114,9 +116,10 @@ class BinnedProcess {
     this.steps++;
   }
 
-  /** The mean over the animals of X to a power. @param {number} power */
-  mean(power) {
-    const sum = this.counts.reduce((sum, count, bin) => sum + count * this.sizes[bin] ** power, 0);
+  /** E[X^power], counting only the groups below a bin edge. @param {number} power */
+  mean(power, below = Infinity) {
+    const counts = this.counts.subarray(0, Math.round(below / this.h));
+    const sum = counts.reduce((sum, count, bin) => sum + count * this.sizes[bin] ** power, 0);
     return sum / SCHEME.animals;
   }
 

@@ -1,9 +1,14 @@
 // One run of the panel: what it records, warns of and draws.
 
-const LIVE = { samples: 400, shortestRunMs: 8000, workPerFrameMs: 8, barWidth: 0.5 };
+const LIVE = { samples: 400, shortestRunMs: 8000, workPerFrameMs: 8 };
+// How many of the scheme's bins make one of a histogram. For f it is the paper's number.
+const BINS_PER_BAR = { animals: 10, groups: 20 };
 
 /** @param {number} share */
 const percent = (share) => `${(100 * share).toFixed(1)} %`;
+
+/** @param {Points} points */
+const highest = (points) => Math.max(...points.map(([, y]) => y));
 
 /** With the library's thresholds. @param {ReturnType<BinnedProcess["readDistortion"]>} found */
 function describeDistortion({ stepLoss, cutoffLoss, lowestBin }) {
@@ -25,19 +30,28 @@ class LiveRun {
     this.process = new BinnedProcess(settings, seed);
     this.lastStep = Math.round(settings.T / settings.dt);
     this.law = exactLaw(settings);
-    this.exactBars = this.law ? this.bars(this.law.cdf) : [];
+    this.exactAnimals = this.law ? this.bars(this.law.cdf, BINS_PER_BAR.animals) : [];
+    this.exactGroups = this.law ? this.bars(this.law.groupsBelow, BINS_PER_BAR.groups) : [];
     this.path = /** @type {Points} */ ([]);
     this.means = /** @type {Points} */ ([]);
     this.warnings = "";
-    this.tallest = 0.1;
+    this.unit = settings.h / SCHEME.papersH;
+    // The axes only grow, or they would flicker with the noise in the tallest bar.
+    this.tallest = { animals: 0.1 / this.unit, groups: 1 / this.unit ** 2 };
     this.sample();
   }
 
-  /** The mean of ρ over each bar. @param {(x: number) => number} cdf @returns {Points} */
-  bars(cdf) {
-    const width = LIVE.barWidth;
-    const edges = Array.from({ length: this.settings.L / width }, (_, bar) => bar * width);
-    return edges.map((x) => [x + width / 2, (cdf(x + width) - cdf(x)) / width]);
+  /**
+   * The mean of a density over each bar.
+   * @param {(x: number) => number} integral of the density, from 0 to x
+   * @param {number} binsPerBar
+   * @returns {Points}
+   */
+  bars(integral, binsPerBar) {
+    const width = binsPerBar * this.settings.h;
+    const length = Math.round(this.settings.L / width);
+    const edges = Array.from({ length }, (_, bar) => bar * width);
+    return edges.map((x) => [x + width / 2, (integral(x + width) - integral(x)) / width]);
   }
 
   get finished() {
@@ -65,28 +79,41 @@ class LiveRun {
     }
   }
 
-  /** @param {Iterable<Element>} charts */
-  draw([histogram, path, mean]) {
-    const { law, settings } = this;
-    /** @param {number} x */
-    const shareBelow = (x) =>
-      this.process.counts.subarray(0, Math.round(x / SCHEME.h)).reduce((a, b) => a + b, 0) /
-      SCHEME.animals;
-    const bars = this.bars(shareBelow);
-    const outline = staircase([
-      [0, 0],
-      .../** @type {Points} */ (bars.map(([x, y]) => [x - LIVE.barWidth / 2, y])),
-      [settings.L, 0],
-    ]);
+  /** ρ on linear axes. @param {Element} chart */
+  drawAnimals(chart) {
+    const { settings, tallest, exactAnimals: exact } = this;
+    const found = this.bars((x) => this.process.mean(0, x), BINS_PER_BAR.animals);
+    const halfWidth = (BINS_PER_BAR.animals * settings.h) / 2;
+    const corners = /** @type {Points} */ (found.map(([x, y]) => [x - halfWidth, y]));
+    const bars = staircase([[0, 0], ...corners, [settings.L, 0]]);
+    tallest.animals = Math.max(tallest.animals, highest([...found, ...exact]));
+    drawChart(chart, linearAxis(settings.L), roundedAxis(tallest.animals), { bars, exact });
+  }
+
+  /** f, where an animal counts as 1/X of a group. @param {Element} chart @param {string} view */
+  drawGroups(chart, view) {
+    const { settings, tallest } = this;
+    const found = this.bars((x) => this.process.mean(-1, x), BINS_PER_BAR.groups);
+    const width = BINS_PER_BAR.groups * settings.h;
+    const oneAnimalAtL = 1 / (SCHEME.animals * settings.L * width);
     /** @param {Points} points */
-    const highest = (points) => Math.max(...points.map(([, y]) => y));
-    // The axis only grows, or it would flicker with the noise in the tallest bar.
-    this.tallest = Math.max(this.tallest, highest([...bars, ...this.exactBars]));
-    drawChart(histogram, settings.L, this.tallest, { bars: outline, exact: this.exactBars });
-    drawChart(path, settings.T, settings.L, { found: staircase(this.path) });
+    const onTheAxis = (points) => points.filter(([, y]) => y >= oneAnimalAtL);
+    tallest.groups = Math.max(tallest.groups, highest([...found, ...this.exactGroups]));
+    const xAxis = view === "loglog" ? logAxis(0.4 * width, settings.L) : linearAxis(settings.L);
+    const yAxis = logAxis(oneAnimalAtL, 10 ** Math.ceil(Math.log10(tallest.groups)));
+    drawChart(chart, xAxis, yAxis, { exact: onTheAxis(this.exactGroups) }, onTheAxis(found));
+  }
+
+  /** @param {Iterable<Element>} charts @param {string} view "linear", "loglog" or "semilog" */
+  draw([histogram, path, mean], view) {
+    const { law, settings } = this;
+    if (view === "linear") this.drawAnimals(histogram);
+    else this.drawGroups(histogram, view);
+    const time = linearAxis(settings.T);
+    drawChart(path, time, roundedAxis(settings.L), { found: staircase(this.path) });
     /** @type {Points} */
     const exact = law && law.mean <= settings.L ? [0, settings.T].map((t) => [t, law.mean]) : [];
-    const top = Math.max(20, highest([...this.means, ...exact]));
-    drawChart(mean, settings.T, top, { found: this.means, exact });
+    const top = Math.max(20 * this.unit, highest([...this.means, ...exact]));
+    drawChart(mean, time, roundedAxis(top), { found: this.means, exact });
   }
 }

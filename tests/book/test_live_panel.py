@@ -1,6 +1,7 @@
 """The panel's JavaScript is a second implementation of `Binned`, so the library tests it."""
 
 import re
+import unicodedata
 import warnings
 
 import numpy as np
@@ -18,7 +19,8 @@ SETTINGS = {
     "unequal exponents": ("niwa", 1.5, 4, 0.4, 1.3, 0.01, 30, 0.5),
     "lost jumps": ("aizenman_bak", 2, 2, 3, 3, 0.005, 30, 0.2),
     "piled at L": ("niwa", 0.5, 10, 1, 0, 0.02, 30, 1),
-    "lowest bin": ("niwa", 10, 0.1, 0, 0, 0.1, 30, 5),
+    "lowest bin": ("niwa", 0.1, 10, 0, 0, 0.1, 30, 0.2),
+    "small groups": ("niwa", 10, 0.1, 0, 0, 0.02, 30, 1),
     "low cut-off": ("niwa", 2, 2, 0, 0, 0.02, 10, 2),
     "high cut-off": ("niwa", 1, 4, 0, 0, 0.05, 60, 5),
 }
@@ -40,14 +42,16 @@ def panel(visit):
 
 
 def choose(page, values):
+    """L is the slider's position: the cut-off that it would give with the paper's rates."""
     settings = dict(zip(NAMES, values, strict=True))
-    page.locator(".live select").select_option(settings["family"])
+    page.locator(".live-family").select_option(settings["family"])
     for name in NAMES[1:]:
         slider, value = page.locator(f".live input[name={name}]"), settings[name]
         if listed := slider.get_attribute("data-values"):
             value = list(map(float, listed.split())).index(value)
         slider.fill(str(value))
-    return settings
+    shown = re.findall(r"\b([hL])=([\d.]+)", page.locator(".live-call pre").inner_text())
+    return settings | {name: float(value) for name, value in shown}
 
 
 def run_shown_call(page):
@@ -114,19 +118,26 @@ def test_its_measures_of_distortion_are_the_librarys(panel, seed):
     assert_same_mean(panel.evaluate(script, [settings, seeds]), expected)
 
 
-def drawn(page, line):
-    """The corners of a line of the histogram, read off its axes."""
+def drawn(page, line, logarithmic=(False, False)):
+    """The corners of a line of the histogram, or its dots, read off its axes."""
     chart = page.locator(".live-charts svg").first
-    ticks = chart.locator("text").evaluate_all(
-        "all => all.map(t => [t.hasAttribute('dy'), +t.textContent, "
-        "+t.getAttribute(t.hasAttribute('dy') ? 'y' : 'x')])"
-    )
-    points = chart.locator(line).get_attribute("points")
-    pixels = np.array([corner.split(",") for corner in points.split()], float).reshape(-1, 2)
-    axes = [np.array([tick[1:] for tick in ticks if tick[0] == up]).T for up in (False, True)]
-    return [
-        np.polyval(np.polyfit(at, value, 1), pixels[:, i]) for i, (value, at) in enumerate(axes)
-    ]
+    if line == "circle":
+        pixels = chart.locator(line).evaluate_all(
+            "all => all.map(dot => [dot.cx.baseVal.value, dot.cy.baseVal.value])"
+        )
+    else:
+        pixels = [xy.split(",") for xy in chart.locator(line).get_attribute("points").split()]
+    found = []
+    for place, ticks, log, at in zip(
+        "xy", ["text:not([dy])", "text[dy]"], logarithmic, np.array(pixels, float).T, strict=True
+    ):
+        labels = chart.locator(ticks).all_text_contents()
+        if log:
+            labels = [unicodedata.normalize("NFKC", each[2:]).replace("−", "-") for each in labels]
+        places = [float(tick.get_attribute(place)) for tick in chart.locator(ticks).all()]
+        values = np.polyval(np.polyfit(places, np.array(labels, float), 1), at)
+        found.append(10**values if log else values)
+    return found
 
 
 @pytest.mark.parametrize(
@@ -136,21 +147,75 @@ def drawn(page, line):
 )
 @pytest.mark.parametrize("cutoff", [30, 40])
 def test_it_draws_the_librarys_equilibrium(rates, cutoff, panel):
-    choose(panel, (*rates, 0.1, cutoff, 0.2))
+    L = choose(panel, (*rates, 0.1, cutoff, 0.2))["L"]
     finish(panel)
     law = cf.equilibrium(run_shown_call(panel)[0].model)
     x, density = drawn(panel, ".exact")
-    edges = np.linspace(0, cutoff, 2 * cutoff + 1)
+    edges, width = np.linspace(0, L, 2 * cutoff + 1, retstep=True)
     # Corners are rounded to a tenth of a pixel.
-    assert x == pytest.approx(edges[:-1] + 0.25, abs=0.02)
-    assert density == pytest.approx(np.diff(law.cdf(edges)) / 0.5, abs=2e-3 * density.max())
+    assert x == pytest.approx(edges[:-1] + width / 2, abs=0.04 * width)
+    assert density == pytest.approx(np.diff(law.cdf(edges)) / width, abs=2e-3 * density.max())
     text = panel.locator(".live-law").inner_text()
     assert f"E[X] = {law.mean():.2f}" in text
-    assert f"{max(0.1, 100 * (1 - law.cdf(cutoff))):.1f} % of the animals beyond" in text
+    assert f"{max(0.1, 100 * (1 - law.cdf(L))):.1f} % of the animals beyond" in text
 
     x, density = drawn(panel, ".bars")
     assert np.trapezoid(density, x) == pytest.approx(1, abs=0.01)
-    assert np.trapezoid(x * density, x) == pytest.approx(shown_state(panel)[1], abs=0.1)
+    assert np.trapezoid(x * density, x) == pytest.approx(shown_state(panel)[1], abs=0.2 * width)
+
+
+@pytest.mark.parametrize("view", ["loglog", "semilog"])
+@pytest.mark.parametrize("rates", [("niwa", 3, 5, 0, 0), ("aizenman_bak", 5, 2, 0, 0)], ids=str)
+def test_it_draws_f_on_the_papers_logarithmic_axes(rates, view, panel):
+    settings = choose(panel, (*rates, 0.02, 30, 5))
+    finish(panel)
+    script = """(settings) => {
+        const run = new LiveRun(settings, 1);
+        while (!run.finished) run.advance(1);
+        return [...run.process.binOf];
+    }"""
+    sizes = (np.array(panel.evaluate(script, settings)) + 0.5) * settings["h"]
+    law = cf.equilibrium(run_shown_call(panel)[0].model)
+    edges, width = np.linspace(0, settings["L"], 31, retstep=True)
+    exact = cf.histogram(law, edges).size_density
+    sampled = np.histogram(sizes, edges, weights=1 / sizes)[0] / (sizes.size * width)
+
+    panel.locator(".live-view").select_option(view)
+    lines = [drawn(panel, line, (view == "loglog", True)) for line in (".exact", "circle")]
+    panel.locator(".live-view").select_option("linear")
+    for (x, f), expected in zip(lines, [exact, sampled], strict=True):
+        visible = expected >= 1 / (sizes.size * settings["L"] * width)
+        assert x == pytest.approx(edges[:-1][visible] + width / 2, rel=0.01, abs=0.02 * width)
+        assert f == pytest.approx(expected[visible], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        ("niwa", 0.5, 5, 0, 0),
+        ("niwa", 0.1, 10, 0, 0),
+        ("niwa", 10, 0.1, 0, 0),
+        ("niwa", 0.5, 5, 3, 3),
+        ("niwa", 2, 2, 0.3, 0),
+        ("aizenman_bak", 0.1, 10, 0, 0),
+        ("aizenman_bak", 0.5, 5, 0, 2),
+    ],
+    ids=str,
+)
+def test_its_cut_off_and_bins_suit_the_equilibrium(rates, panel):
+    settings = choose(panel, (*rates, 0.1, 30, 0.2))
+    law = cf.equilibrium(run_shown_call(panel)[0].model)
+    assert law.cdf(settings["L"]) > 0.95
+    assert law.cdf(settings["h"]) < 0.02
+    assert panel.locator("input[name=L] + span").inner_text() == f"{settings['L']:g}"
+
+
+def test_slow_splitting_and_fast_merging_pile_no_animals_against_the_cut_off(panel):
+    choose(panel, ("niwa", 0.5, 5, 0, 0, 0.02, 30, 50))
+    finish(panel)
+    assert panel.locator(".live-warnings").inner_text() == ""
+    # With the paper's rates, too, the cut-off leaves the mean about a tenth under 6 q / p.
+    assert shown_state(panel)[1] == pytest.approx(60, rel=0.15)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +267,7 @@ def test_on_a_phone_it_runs_only_while_in_view(name, visit):
 def test_it_works_by_keyboard_even_during_its_longest_run(visit):
     with visit(INDEX, height=1400) as page:
         page.locator("[data-preset]").last.press("Enter")
-        for key in [*["Tab"] * 3, "ArrowRight", *["Tab"] * 4, "Home", *["Tab", "End"] * 2]:
+        for key in [*["Tab"] * 4, "ArrowRight", *["Tab"] * 4, "Home", *["Tab", "End"] * 2]:
             page.keyboard.press(key)
         call = page.locator(".live-call pre").inner_text()
         assert "q=2.1" in call and "dt=0.00001" in call and "L=100" in call and "t_end=50" in call
