@@ -67,6 +67,11 @@ class LivePanel {
     return /** @type {HTMLElement} */ (this.root.querySelector(`.live-${name}`));
   }
 
+  /** Sphinx's search would overwrite an input that is named q. @param {HTMLInputElement} slider */
+  static nameOf(slider) {
+    return /** @type {keyof Settings} */ (slider.dataset.name);
+  }
+
   /** A slider with a list of values moves along that list. @param {HTMLInputElement} slider */
   static valuesOf(slider) {
     return slider.dataset.values?.split(" ").map(Number);
@@ -83,7 +88,7 @@ class LivePanel {
     const values = new URLSearchParams(preset.getAttribute("data-preset") ?? "");
     this.family.value = values.get("family") ?? "";
     for (const slider of this.sliders) {
-      const value = Number(values.get(slider.name));
+      const value = Number(values.get(LivePanel.nameOf(slider)));
       slider.valueAsNumber = LivePanel.valuesOf(slider)?.indexOf(value) ?? value;
     }
   }
@@ -92,14 +97,14 @@ class LivePanel {
     const settings = /** @type {Settings} */ ({ family: this.family.value });
     for (const slider of this.sliders) {
       const value = LivePanel.valuesOf(slider)?.[slider.valueAsNumber] ?? slider.valueAsNumber;
-      Object.assign(settings, { [slider.name]: value });
+      Object.assign(settings, { [LivePanel.nameOf(slider)]: value });
     }
     // The bins widen with the cut-off, so that their number, and the work, stay the same.
     const unit = sizeUnit(settings);
     settings.h = Number((SCHEME.papersH * unit).toPrecision(6));
     settings.L = Number((settings.L * unit).toPrecision(6));
     for (const slider of this.sliders) {
-      const value = settings[/** @type {keyof Settings} */ (slider.name)];
+      const value = settings[LivePanel.nameOf(slider)];
       slider.setAttribute("aria-valuetext", `${value}`);
       slider.nextElementSibling?.replaceChildren(`${value}`);
     }

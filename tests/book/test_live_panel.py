@@ -46,7 +46,7 @@ def choose(page, values):
     settings = dict(zip(NAMES, values, strict=True))
     page.locator(".live-family").select_option(settings["family"])
     for name in NAMES[1:]:
-        slider, value = page.locator(f".live input[name={name}]"), settings[name]
+        slider, value = page.locator(f".live input[data-name={name}]"), settings[name]
         if listed := slider.get_attribute("data-values"):
             value = list(map(float, listed.split())).index(value)
         slider.fill(str(value))
@@ -207,7 +207,7 @@ def test_its_cut_off_and_bins_suit_the_equilibrium(rates, panel):
     law = cf.equilibrium(run_shown_call(panel)[0].model)
     assert law.cdf(settings["L"]) > 0.95
     assert law.cdf(settings["h"]) < 0.02
-    assert panel.locator("input[name=L] + span").inner_text() == f"{settings['L']:g}"
+    assert panel.locator("input[data-name=L] + span").inner_text() == f"{settings['L']:g}"
 
 
 def test_slow_splitting_and_fast_merging_pile_no_animals_against_the_cut_off(panel):
@@ -241,6 +241,12 @@ def test_each_preset_runs_long_enough_to_show_its_finding(panel, seed):
         chain = cf.BinnedChain(run.model, run.method)
         means = [each.sizes.mean() for each in replicas_of(run, seed, n=2000)]
         assert_mean(means, chain.sizes @ chain.equilibrium())
+
+
+def test_the_first_slider_that_is_moved_changes_no_other(visit):
+    with visit(INDEX) as page:
+        page.locator("input[data-name=p]").fill("0.5")
+        assert "p=0.5, q=2," in page.locator(".live-call pre").inner_text()
 
 
 def test_the_call_can_be_copied(panel):
