@@ -18,7 +18,7 @@ book: .venv/installed
 
 # The stored outputs make this build quick, and its own folder leaves that of `make book` alone.
 serve: .venv/installed
-	BOOK_EXECUTE=off .venv/bin/jupyter-book build . --all -q --path-output _build/serve
+	BOOK_EXECUTE=off .venv/bin/jupyter-book build . --all -q --path-output _build/serve > /dev/null
 	.venv/bin/python tools/serve.py _build/serve/_build/html
 
 lint: .venv/installed

@@ -1,6 +1,7 @@
 """A Sphinx extension that folds the checks, and reads the settings from the environment.
 
-BOOK_REPOSITORY, the https address of the project on GitHub, adds the Binder and Colab buttons.
+BOOK_REPOSITORY, the https address of the project on GitHub, adds the Binder and Colab buttons,
+and lets "Run here" take its kernel from Binder.
 BOOK_EXECUTE=off builds from the stored outputs.
 """
 

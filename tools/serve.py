@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import secrets
 from pathlib import Path
 from typing import Any
@@ -68,8 +67,6 @@ class BookServer(ServerApp):
 
 
 def serve(book: Path, open_browser: bool) -> None:
-    # Any backend but the kernel's own would show no figures.
-    os.environ.pop("MPLBACKEND", None)
     config = Config()
     config.ServerApp.update(
         ip="127.0.0.1",
@@ -86,8 +83,11 @@ def serve(book: Path, open_browser: bool) -> None:
     config.MappingKernelManager.cull_idle_timeout = IDLE_KERNEL_SECONDS
     server = BookServer.instance(config=config)
     server.initialize(argv=[], find_extensions=False)
-    files = {"path": str(book), "default_filename": "index.html", "no_cache_paths": ["/"]}
-    routes = [("/open", OpenBook), ("/book/(.*)", FileFindHandler, files)]
+    routes = [
+        ("/open", OpenBook),
+        ("/book/?", web.RedirectHandler, {"url": f"/book/{TITLE_PAGE}", "permanent": False}),
+        ("/book/(.+)", FileFindHandler, {"path": str(book), "no_cache_paths": ["/"]}),
+    ]
     server.web_app.add_handlers(".*", routes)
     link = f"{server.connection_url}open?token={server.identity_provider.token}"
     print(f"The book is at {link}\nKeep that link to yourself. Ctrl-C ends the server.", flush=True)

@@ -40,9 +40,7 @@ class EditableCell {
       stored.classList.add("run-stored");
     }
     this.output = newDiv("run-output");
-    const caption = outputs.querySelector(":scope > figure > figcaption");
-    if (caption) caption.before(this.output);
-    else outputs.append(this.output);
+    (outputs.querySelector(":scope > figure") ?? outputs).prepend(this.output);
   }
 
   /** @param {any} thebeCell @param {() => void} run */
@@ -102,6 +100,6 @@ class EditableCell {
       ? "Not yet run with your changes."
       : CELL_STATES[state];
     const asInTheBook = state === "stored" && this.source === this.bookSource;
-    descendant(this.root, ".run-reset").disabled = busy || asInTheBook;
+    descendant(this.root, ".run-reset").disabled = state === "running" || asInTheBook;
   }
 }

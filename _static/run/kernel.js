@@ -2,11 +2,16 @@
 
 /** @typedef {{ binderUrl: string, repo: string, ref: string }} BinderOptions */
 
-// A kernel that has served another page still holds that page's names and figures.
+// A kernel that has served another page still holds that page's names and figures. The settings
+// give short tracebacks in the book's colours, and show a figure even without plt.show().
 const FRESH_START = `%reset -f
 %xmode Plain
 %colors nocolor
+%matplotlib inline
 __import__("matplotlib.pyplot").pyplot.close("all")`;
+
+/** Each start of tools/serve.py stores a new one, for its own origin. */
+const localToken = () => localStorage.getItem("run-here-token");
 
 class PageKernel {
   /**
@@ -17,8 +22,7 @@ class PageKernel {
    */
   constructor(core, binder, onProgress, onEnd) {
     this.core = core;
-    this.token = localStorage.getItem("run-here-token");
-    this.binder = this.token ? null : binder;
+    this.binder = localToken() ? null : binder;
     this.onEnd = onEnd;
     /** @type {any} */
     this.session = null;
@@ -28,7 +32,7 @@ class PageKernel {
     this.config = core.makeConfiguration({
       mathjaxUrl: "",
       binderOptions: this.binder,
-      serverSettings: { baseUrl: `${location.origin}/`, token: this.token },
+      serverSettings: { baseUrl: `${location.origin}/` },
     });
     this.rendermime = core.makeRenderMimeRegistry(this.config.mathjax);
     this.config.events.on("status", (/** @type {string} */ _, /** @type {Error} */ { message }) => {
@@ -39,7 +43,8 @@ class PageKernel {
 
   /** Thebe remembers a server on Binder, and launches another only if that one is gone. */
   async connect() {
-    if (!this.binder && !this.token) throw new Error("This copy of the book has no server.");
+    if (!this.binder && !localToken()) throw new Error("This copy of the book has no server.");
+    this.config.serverSettings.token = localToken();
     await this.shuttingDown;
     const server = this.core[this.binder ? "connectToBinder" : "connectToJupyter"](this.config);
     try {
@@ -47,12 +52,20 @@ class PageKernel {
     } finally {
       if (!this.session) server.dispose();
     }
-    const { session } = this;
+    this.watch(this.session);
+  }
+
+  /** After any break, what the kernel holds is unknown. @param {any} session */
+  watch(session) {
     const { kernel } = session;
     const end = () => this.session === session && this.disconnect();
     kernel.disposed.connect(end);
-    kernel.statusChanged.connect(() => /restarting|dead/.test(kernel.status) && end());
-    kernel.connectionStatusChanged.connect(() => kernel.connectionStatus === "connected" || end());
+    // The client would go back to a kernel that has crashed, and lost all its names.
+    kernel.reconnect = end;
+    // The client plans a retry just after this signal, and disposing of it then cancels that.
+    kernel.connectionStatusChanged.connect(() => {
+      if (kernel.connectionStatus !== "connected") queueMicrotask(end);
+    });
   }
 
   /** Take over the kernel of a page that was left. Open pages share none. @param {any} server */

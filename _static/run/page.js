@@ -102,7 +102,7 @@ class RunnablePage {
   /** An edit is no reason to launch a new server, or to repeat what has just failed. */
   updateSetUp() {
     const edited = codeOf(this.stepsOf(this.cells[0])) !== this.requestedSetUp;
-    if (this.kernel.session && edited) this.runSetUp();
+    if (edited && (this.kernel.session || this.worker)) this.runSetUp();
   }
 
   /** @param {EditableCell} cell @param {EditableCell | null} forced runs even if unchanged */
@@ -163,7 +163,7 @@ class RunnablePage {
 
   stop() {
     this.queue = [];
-    this.kernel.session.kernel.interrupt();
+    this.kernel.session?.kernel.interrupt();
     this.show();
   }
 
@@ -182,6 +182,7 @@ class RunnablePage {
 
   /** A figure's checks go back with it. @param {EditableCell} cell */
   reset(cell) {
+    this.queue = this.queue.filter((job) => job.forced !== cell);
     const cells = this.stepsOf(cell).map((step) => step.cell);
     for (const each of cells.slice(cells.indexOf(cell))) {
       if (each.state !== "running") each.showStoredOutput();
@@ -208,7 +209,7 @@ class RunnablePage {
     const { status } = this;
     if (this.bar.dataset.status !== status) this.part("status").textContent = RUN_MESSAGES[status];
     this.bar.dataset.status = status;
-    this.part("stop").disabled = status !== "running";
+    this.part("stop").disabled = status !== "running" && !this.queue.length;
     this.part("restart").disabled = status.startsWith("starting");
     this.part("show").hidden = status !== "failed";
     this.part("colab").hidden = !this.colab || !["noBinder", "noServer", "ended"].includes(status);

@@ -6,12 +6,13 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 from playwright.sync_api import sync_playwright
+
+from tests.book.servers import QuietHandler, book_server, serving
 
 ROOT = Path(__file__).parents[2]
 BROWSER = next(
@@ -37,6 +38,18 @@ def site(build):
     return build()
 
 
+@pytest.fixture(scope="session")
+def published_site(build):
+    return build("https://github.com/owner/name")
+
+
+@pytest.fixture(scope="module")
+def served(site, tmp_path_factory):
+    """The server of `make serve`."""
+    with contextlib.closing(book_server(site, tmp_path_factory.mktemp("server"))) as server:
+        yield server
+
+
 @pytest.fixture(scope="module")
 def browser():
     if BROWSER is None:
@@ -48,36 +61,49 @@ def browser():
         yield launched
 
 
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *arguments):
-        pass
-
-
 @pytest.fixture(scope="module")
 def visit(browser, site):
-    server = ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(QuietHandler, directory=site))
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    origin = f"http://127.0.0.1:{server.server_port}/"
+    with serving(functools.partial(QuietHandler, directory=site)) as origin:
+        yield functools.partial(open_page, browser, origin)
 
-    @contextlib.contextmanager
-    def open_page(name, width=1280, height=900, **options):
-        problems = []
 
-        def gate(route):
-            if route.request.url.startswith(origin):
-                return route.continue_()
-            problems.append(f"outside request: {route.request.url}")
-            return route.abort()
+@contextlib.contextmanager
+def open_page(browser, origin, name, width=1280, height=900, **options):
+    problems = []
+    with browser.new_page(viewport={"width": width, "height": height}, **options) as page:
+        watch(page.context, [origin], problems)
+        page.on("console", lambda m: m.type == "error" and problems.append(m.text))
+        page.goto(origin + name)
+        page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+        yield page
+    assert problems == []
 
-        with browser.new_page(viewport={"width": width, "height": height}, **options) as page:
-            page.route("**/*", gate)
-            page.on("console", lambda m: m.type == "error" and problems.append(m.text))
-            page.on("pageerror", lambda error: problems.append(str(error)))
-            page.goto(origin + name)
-            page.evaluate("async () => { await window.MathJax?.startup?.promise; }")
-            yield page
-        assert problems == []
 
-    yield open_page
-    server.shutdown()
-    server.server_close()
+@pytest.fixture
+def new_tab(browser):
+    """Open tabs of one browser profile, which may reach only the origins that a test names."""
+    problems, origins = [], []
+
+    def open_tab(address, *others):
+        origins.extend([urljoin(address, "/"), *others])
+        page = context.new_page()
+        page.goto(address)
+        return page
+
+    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
+        watch(context, origins, problems)
+        yield open_tab
+    assert problems == []
+
+
+def watch(context, origins, problems):
+    """Note uncaught errors, and refuse and note requests to other origins."""
+
+    def gate(route):
+        if route.request.url.startswith(tuple(origins)):
+            return route.continue_()
+        problems.append(f"outside request: {route.request.url}")
+        return route.abort()
+
+    context.route("**/*", gate)
+    context.on("weberror", lambda event: problems.append(str(event.error)))

@@ -11,7 +11,6 @@ PAGES = [
     for pattern in ("*.md", "*.ipynb", "beyond/*.ipynb", "appendix/*.md", "appendix/*.ipynb")
     for path in sorted((ROOT / "chapters").glob(pattern))
 ]
-REPOSITORY = "https://github.com/owner/name"
 CLIPPED = "all => all.filter(m => m.scrollWidth > m.clientWidth + 2).map(m => m.textContent)"
 RAW_MARKUP = r"""() => {
     const article = document.querySelector('article').cloneNode(true);
@@ -80,10 +79,10 @@ def test_checks_are_folded_behind_their_count(visit):
             assert (int(count), words[-1]) == (len(rows), "passed")
 
 
-def test_launch_buttons_appear_only_with_an_address(site, build):
+def test_launch_buttons_appear_only_with_an_address(site, published_site):
     page = "chapters/sdes.html"
     assert "mybinder.org" not in (site / page).read_text(encoding="utf-8")
-    published = (build(REPOSITORY) / page).read_text(encoding="utf-8")
+    published = (published_site / page).read_text(encoding="utf-8")
     assert "mybinder.org/v2/gh/owner/name/launch?urlpath=lab/tree/chapters/sdes.ipynb" in published
     assert (
         "colab.research.google.com/github/owner/name/blob/launch/chapters/sdes.ipynb" in published

@@ -1,0 +1,96 @@
+"""The server of `make serve` runs code only for its own pages, and only with its token."""
+
+import contextlib
+import functools
+import json
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+import requests
+
+from tests.book.reader import open_served, press, start, wait_for
+from tests.book.servers import ROOT, QuietHandler, book_server, serving
+
+PAGE = "appendix/your-model.html"
+# Asks for a new kernel, and then has an existing one write a file. Resolves to whether it did.
+TRY_TO_RUN = """async ([server, kernel, token, file]) => {
+    const request = { method: "POST", mode: "no-cors", credentials: "include", body: "{}" };
+    await fetch(`${server}api/kernels?token=${token}`, request).catch(() => {});
+    const address = `${server.replace("http", "ws")}api/kernels/${kernel}/channels?token=${token}`;
+    const socket = new WebSocket(address);
+    const header = { msg_id: "1", msg_type: "execute_request", session: "1", version: "5.3" };
+    const content = { code: `open(${JSON.stringify(file)}, "w").close()`, silent: false };
+    const message = { channel: "shell", header, parent_header: {}, metadata: {}, content };
+    socket.onopen = () => socket.send(JSON.stringify(message));
+    return new Promise((resolve) => {
+        socket.onclose = () => resolve(false);
+        socket.onmessage = ({ data }) => data.includes('"execute_reply"') && resolve(true);
+    });
+}"""
+
+
+@pytest.fixture(scope="module")
+def served(site, tmp_path_factory):
+    """For a reader whose own Jupyter settings are lax."""
+    folder = tmp_path_factory.mktemp("server")
+    lax = {"allow_origin": "*", "disable_check_xsrf": True}
+    (folder / "jupyter_server_config.json").write_text(json.dumps({"ServerApp": lax}))
+    environment = {"JUPYTER_CONFIG_DIR": str(folder), "JUPYTER_TOKEN": "known"}
+    with contextlib.closing(book_server(site, folder, **environment)) as server:
+        yield server
+
+
+def test_it_listens_on_loopback_only(served):
+    sockets = psutil.Process(served.process.pid).net_connections()
+    listening = {tuple(each.laddr) for each in sockets if each.status == psutil.CONN_LISTEN}
+    assert listening == {("127.0.0.1", urlsplit(served.link).port)}
+
+
+def test_its_token_is_new_and_in_no_page(served, site, tmp_path):
+    with contextlib.closing(book_server(site, tmp_path, JUPYTER_TOKEN="known")) as second:
+        assert second.token != served.token and len(second.token) >= 32
+    files = [path for path in site.rglob("*") if path.is_file()]
+    assert not any(served.token.encode() in path.read_bytes() for path in files)
+    for path, status in [("", 403), ("open", 403), ("open?token=known", 403), ("book/", 200)]:
+        response = requests.get(served.url + path)
+        assert response.status_code == status and served.token not in response.text
+
+
+def test_it_refuses_other_host_names_and_frames(served):
+    assert requests.get(served.link, headers={"Host": "book.invalid"}).status_code == 403
+    policy = requests.get(f"{served.url}book/chapters/{PAGE}").headers["Content-Security-Policy"]
+    assert "frame-ancestors 'self'" in policy
+
+
+def test_only_its_own_page_with_the_token_runs_code(served, new_tab, tmp_path):
+    own = open_served(new_tab, served, PAGE)
+    own.evaluate("localStorage.setItem('run-here-token', 'of an earlier server')")
+    start(own, "noServer")
+    assert served.kernels() == []
+    open_served(new_tab, served, PAGE).close()
+    press(own, "Restart")
+    wait_for(own, "ready")
+    (kernel,) = served.kernels()
+    file = tmp_path / "ran"
+
+    def runs(page, token):
+        return page.evaluate(TRY_TO_RUN, [served.url, kernel, token, str(file)])
+
+    with serving(functools.partial(QuietHandler, directory=tmp_path)) as origin:
+        other = new_tab(origin)
+        for page, token in [(own, ""), (own, "known"), (other, ""), (other, served.token)]:
+            assert not runs(page, token)
+    assert requests.post(f"{served.url}api/kernels").status_code == 403
+    assert served.kernels() == [kernel] and not file.exists()
+
+    assert runs(own, served.token)
+    assert len(served.kernels()) == 2 and file.exists()
+
+
+def test_it_names_a_folder_that_holds_no_book(tmp_path):
+    command = [sys.executable, ROOT / "tools/serve.py", tmp_path]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 2 and f"{tmp_path} holds no built book" in result.stderr
