@@ -14,7 +14,7 @@ const RUN_MESSAGES = {
   stopped: "Stopped.",
   noBinder: "Binder could not start Python. Your edits are kept. Press Restart to try again.",
   noServer: "No Python answers. Your edits are kept. In a clone of the book, run “make serve”.",
-  ended: "Python has ended, or the connection to it. Your edits are kept. Press Restart to go on.",
+  ended: "Python has ended, or is out of reach. Your edits are kept. Press Restart to go on.",
 };
 
 /** @param {Step[]} steps */
@@ -212,7 +212,8 @@ class RunnablePage {
     this.part("stop").disabled = status !== "running" && !this.queue.length;
     this.part("restart").disabled = status.startsWith("starting");
     this.part("show").hidden = status !== "failed";
-    this.part("colab").hidden = !this.colab || !["noBinder", "noServer", "ended"].includes(status);
+    const withoutKernel = ["startingBinder", "noBinder", "noServer", "ended"].includes(status);
+    this.part("colab").hidden = !(this.colab && withoutKernel);
 
     const waiting = this.queue.flatMap((job) => this.remaining(job)).map(({ cell }) => cell);
     for (const cell of this.cells) {

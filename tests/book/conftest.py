@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import urljoin
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.book.servers import QuietHandler, book_server, serving
 
@@ -18,6 +18,8 @@ ROOT = Path(__file__).parents[2]
 BROWSER = next(
     filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None
 )
+# No test is about speed, and with a cold cache a cell has to wait for Numba.
+expect.set_options(timeout=120_000)
 
 
 @pytest.fixture(scope="session")

@@ -4,15 +4,12 @@ import re
 
 from playwright.sync_api import expect
 
-# Long enough for Numba to compile with a cold cache. No test waits for it to pass.
-PATIENCE_MS = 300_000
-
 
 def wait_for(page, status):
     """Wait until the page has nothing left to do, and require that it then has this status."""
     bar = page.locator("div.run")
     settled = re.compile("ready|failed|stopped|ended|noBinder|noServer")
-    expect(bar).to_have_attribute("data-status", settled, timeout=PATIENCE_MS)
+    expect(bar).to_have_attribute("data-status", settled)
     assert bar.get_attribute("data-status") == status, page.locator(".run-output").all_inner_texts()
 
 
@@ -54,7 +51,7 @@ def run(cell, code=None, status="ready"):
 def begin_long_run(cell, code="import time\nprint('begun', flush=True)\ntime.sleep(3600)"):
     write(cell, code)
     press(cell, "Run")
-    expect(cell.locator(".run-output")).to_contain_text("begun", timeout=PATIENCE_MS)
+    expect(cell.locator(".run-output")).to_contain_text("begun")
 
 
 def open_served(new_tab, server, name):

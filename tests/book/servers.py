@@ -40,6 +40,7 @@ class Jupyter:
     def __init__(self, arguments, folder, **environment):
         inherited = {name: value for name, value in os.environ.items() if name != "COGFRAG_CHECKS"}
         own = {"JUPYTER_RUNTIME_DIR": str(folder), "IPYTHONDIR": str(folder / "ipython")}
+        own["JUPYTER_PORT"] = "0"  # any free one
         self.log = folder / "output.txt"
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
@@ -49,12 +50,19 @@ class Jupyter:
                 stdout=log,
                 stderr=log,
             )
-        # Jupyter writes this page once it listens, and after the file with its address.
-        while not any(folder.glob("jpserver-*-open.html")):
+        # Jupyter writes this page after the file with its address, and then begins to listen.
+        self.wait_until(lambda: any(folder.glob("jpserver-*-open.html")))
+        info = json.loads(next(folder.glob("jpserver-*.json")).read_text())
+        self.url, self.token = info["url"], info["token"]
+        self.wait_until(lambda: self.api("GET", "status"))
+
+    def wait_until(self, condition):
+        while True:
             assert self.process.poll() is None, self.log.read_text()
+            with contextlib.suppress(requests.ConnectionError):
+                if condition():
+                    return
             time.sleep(0.05)
-        self.info = json.loads(next(folder.glob("jpserver-*.json")).read_text())
-        self.url, self.token = self.info["url"], self.info["token"]
 
     def api(self, method, path):
         headers = {"Authorization": f"token {self.token}"}
@@ -81,7 +89,6 @@ def binder_user_server(folder):
     """As BinderHub starts one: under a path, with a token, and open to every origin."""
     options = {
         "ServerApp.ip": "127.0.0.1",
-        "ServerApp.port": 0,
         "ServerApp.base_url": "/user/reader/",
         "ServerApp.allow_origin": "*",
         "ServerApp.allow_root": True,

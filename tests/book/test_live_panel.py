@@ -70,7 +70,7 @@ def replicas_of(run, seed, n=None):
 
 
 def finish(page):
-    expect(page.locator(".live-play")).to_have_text("Run again", timeout=120_000)
+    expect(page.locator(".live-play")).to_have_text("Run again")
 
 
 def shown_state(page):

@@ -70,7 +70,8 @@ def test_only_its_own_page_with_the_token_runs_code(served, new_tab, tmp_path):
     own.evaluate("localStorage.setItem('run-here-token', 'of an earlier server')")
     start(own, "noServer")
     assert served.kernels() == []
-    open_served(new_tab, served, PAGE).close()
+    new_tab(served.link).wait_for_url("**/index.html", wait_until="commit")
+    own.bring_to_front()
     press(own, "Restart")
     wait_for(own, "ready")
     (kernel,) = served.kernels()
