@@ -48,6 +48,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     # Imported here, because pyplot would double the time that importing the library takes.
     import matplotlib.pyplot as plt
 
+    plt.draw_if_interactive()  # loads the backend now, or the context would undo its settings
     with plt.rc_context(STYLE):
         return plt.subplots()[1]
 

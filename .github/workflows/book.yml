@@ -38,7 +38,7 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: python -m pip install -r requirements.txt -e .
-      - run: python -m pytest -n 2 --ignore=tests/book tests cogfrag_lib
+      - run: python -m pytest -n 2 --ignore=tests/book tests cogfrag_lib chapters/appendix/api.md
 
   publish:
     if: github.event_name == 'push'

@@ -4,11 +4,16 @@ import ast
 import json
 import re
 import statistics
+import subprocess
+import sys
 from collections import defaultdict
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
+from notebooks import execute
+from run_here import run_order
 
 import cogfrag_lib as cf
 
@@ -120,3 +125,22 @@ def test_the_readme_example(capsys):
         re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
     )
     assert "simulated 6.0, exact 6.0" in capsys.readouterr().out
+
+
+def test_a_first_plot_leaves_a_kernel_showing_its_figures():
+    sources = ["import cogfrag_lib as cf", *["cf.equilibrium(cf.niwa()).plot();"] * 2]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    execute(notebook, NOTEBOOKS[0])
+    assert all("image/png" in cell.outputs[0].data for cell in notebook.cells[1:])
+
+
+def test_no_run_in_a_page_needs_a_name_from_a_cell_that_it_leaves_out(tmp_path):
+    for path in NOTEBOOKS:
+        tagged = [(cell, {*cell["metadata"].get("tags", [])}) for cell in code_cells(path)]
+        cells, tags = zip(*(each for each in tagged if "remove-cell" not in each[1]), strict=True)
+        for i, order in enumerate(run_order(tags)):
+            source = "\n".join(cells[k]["source"] for k in order)
+            (tmp_path / f"{path.stem}-{i}.py").write_text(source, encoding="utf-8")
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", tmp_path]
+    found = subprocess.run(command, capture_output=True, text=True)
+    assert found.returncode == 0, found.stdout
