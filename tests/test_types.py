@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from mypy import api
+import pytest
 
 RESULTS = {
     "cf.simulate(cf.niwa(), 1, seed=1)": "Run",
@@ -17,6 +17,7 @@ RESULTS = {
 
 
 def test_overloads_tell_the_results_apart(monkeypatch):
+    api = pytest.importorskip("mypy.api")  # the test of the package installs no linters
     monkeypatch.chdir(Path(__file__).parents[1])
     program = "\n".join(["import cogfrag_lib as cf", *(f"reveal_type({call})" for call in RESULTS)])
     report, _, status = api.run(["--config-file=", "--follow-imports=silent", "-c", program])

@@ -222,7 +222,8 @@ def test_where_a_file_is_cut_into_pieces_does_not_matter(rows, delimiter, notes_
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(text, "_BLOCK", 60)
         patch.setattr(text, "CELLS_AT_A_TIME", cells)
-        assert read(frame.to_csv(sep=delimiter, index=False)) == frame["size"].tolist()
+        # One size may stand far above the thirty ones, which missing=[] confirms.
+        assert read(frame.to_csv(sep=delimiter, index=False), missing=[]) == frame["size"].tolist()
 
 
 def test_ranges_as_intervals():
