@@ -99,12 +99,10 @@ def _warn_if_distorted(plan: Plan, h: float, sites: Sites, time: Any) -> None:
     drift, diffusion = coefficients(plan.sde, sites.sizes)
     walks, sdes = h**2 * np.sum(time @ (1 / sites.mean_waits)), 2 * np.sum(time @ diffusion)
     # Noise at 0 is reflected, and so pushes a path up. Any further push is the wall's own.
-    at_zero = np.nan_to_num(
-        unchecked_coefficients(plan.sde, np.zeros(1))[1][0] ** 2 / 2, nan=np.inf
-    )
+    noise = np.fmin(abs(unchecked_coefficients(plan.sde, np.zeros(1))[1][0]), 1e100)  # NaN too
     if plan.start.size < FEWEST_PATHS:  # so few may spend one window at the wall by chance
         time = np.cumsum(time, axis=0)
-    push = time[:, 0] * (h / sites.mean_waits[0] - drift[0] - at_zero / h)
+    push = time[:, 0] * (h / sites.mean_waits[0] - drift[0] - noise**2 / (2 * h))
     if (push > _TOLERATED * time @ (abs(drift) + sites.sizes / plan.t_end)).any():
         warn_user(
             f"h = {h:g} is too wide for this SDE: the lattice's wall at that size holds up paths "

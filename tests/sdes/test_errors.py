@@ -129,3 +129,12 @@ def test_a_wall_that_only_reflects_is_no_fault(seed):
     reflected = cf.SDE(lambda x: 0.0, lambda x: 1.0)
     paths = cf.simulate_sde(reflected, 4, 4000, initial=0.05, method=cf.LatticeWalk(), seed=seed)
     assert_mean(paths.sizes[-1], 0.025 + math.sqrt(8 / math.pi))
+
+
+@pytest.mark.parametrize(
+    "noise", [lambda x: x * (1 + np.log(x) ** 2) ** 0.5 / 2, lambda x: x**-0.1]
+)
+def test_a_walk_needs_no_value_of_the_noise_at_zero(noise, seed):
+    sde, walk = cf.SDE(lambda x: 2 - x, noise), cf.LatticeWalk(h=0.02)
+    paths = cf.simulate_sde(sde, 0.1, 2000, initial=2.0, method=walk, seed=seed)
+    assert_mean(paths.sizes[-1], 2)
