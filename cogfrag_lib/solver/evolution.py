@@ -91,9 +91,8 @@ def solve(
         fine = [(Grid(domain, resolution, atoms), end) for domain, end in stages]
         coarse = [(Grid(domain.narrower(), resolution // 2, atoms), end) for domain, end in stages]
         looks = np.union1d(times[0], times[-1] * np.array([0.2, 0.5, 1]))
-        wanted = np.union1d(times, looks)
-        found = _through(model, fine, 1e-7, (sizes, weights), wanted)
-        rough = _through(model, coarse, 1e-6, (sizes, without_far_tail(weights)), wanted)
+        found = _through(model, fine, 1e-7, (sizes, weights), np.union1d(times, looks))
+        rough = _through(model, coarse, 1e-6, (sizes, without_far_tail(weights)), times)
         laws = [SolvedLaw(model.mass, *found[t], SolvedLaw(model.mass, *rough[t])) for t in times]
         start = fine[0][0], sizes[np.searchsorted(np.cumsum(weights), LEVELS)]
         later = (_typical_sizes(*found[t], atoms) for t in looks[looks > 0])
