@@ -113,9 +113,12 @@ def test_size_changes_tend_to_the_drift_and_the_diffusion(method, bias, seed):
     [
         lambda t: cf.occupation(NIWA, t, 500, bins=[0, 5], background=LAW, seed=1),
         lambda t: cf.size_changes(NIWA, t, 500, lag=0.1, bins=[0, 5], background=LAW, seed=1),
+        lambda t: cf.occupation(NIWA, t, 500, bins=[0, 5], seed=1),
+        lambda t: cf.size_changes(NIWA, t, 500, lag=0.1, bins=[0, 5], seed=1),
         lambda t: cf.autocorrelation(NIWA, 2, 500, t_end=t, replicas=3, seed=1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the error bars")
 def test_memory_does_not_grow_with_time(measure):
     peaks = []
     for t_end in (10, 50, 1000):
