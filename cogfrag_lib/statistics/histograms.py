@@ -88,7 +88,7 @@ def histogram(
         an array of sizes. Paths that were given bins bring their average over time.
     bins
         The edges, such as ``np.arange(31)`` or ``np.geomspace(0.01, 60, 30)``. A size on the last
-        edge is outside, unlike in NumPy, and gives a warning.
+        edge is outside, unlike in NumPy, and over 0.1 % of the individuals there give a warning.
     at
         A saved time, or a pair (first, last) to average over the saved times between them.
         The default is the last saved time.
