@@ -10,7 +10,7 @@ export DENO_NO_UPDATE_CHECK := 1
 OLDEST := 3.11
 NEWEST := 3.14
 
-.PHONY: book serve lint test lab refresh paper vary bench package-test
+.PHONY: book serve lint test lab refresh paper vary bench package-test lock
 
 book: .venv/installed
 	.venv/bin/jupyter-book build . --all -W --keep-going -n
@@ -32,7 +32,7 @@ lint: .venv/installed
 	.venv/bin/deno check --no-remote _build/scripts.js
 
 test: lint
-	.venv/bin/pytest -n 2 --dist loadscope --nbval --nbval-current-env chapters tests cogfrag_lib
+	.venv/bin/pytest -n logical --nbval --nbval-current-env chapters tests cogfrag_lib
 
 lab: .venv/installed
 	.venv/bin/python tools/lab_copies.py lab
@@ -48,13 +48,21 @@ bench: .venv/installed .venv-peers/installed
 	.venv/bin/python -m benchmarks
 	NUMBA_NUM_THREADS=1 $(if $(shell command -v taskset),taskset -c 0) .venv-peers/bin/python -m benchmarks peers
 
+lock: .venv/installed
+	.venv/bin/python tools/lock.py $(OLDEST) $(NEWEST) $(UPGRADE:%=--upgrade-package=%)
+
+# The lock files are complete, so pip has nothing to resolve. The constraints reach the tools with
+# which it builds a package, under one name or the other.
+INSTALL = PIP_CONSTRAINT=requirements.txt PIP_BUILD_CONSTRAINT=requirements.txt \
+	$(@D)/bin/python -m pip install --quiet --no-deps -r $< -e .
+
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) tools/python_version.py $(OLDEST) $(NEWEST)
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet -r requirements.txt -e .
+	$(INSTALL)
 	touch $@
 
 .venv-peers/installed: benchmarks/requirements-peers.txt pyproject.toml
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet -c requirements.txt -r $< -e .
+	$(INSTALL)
 	touch $@
