@@ -65,7 +65,7 @@ def sweep(
     pool = executor or loky.ProcessPoolExecutor(thread_count())
     futures: list[Future[Outcome]] = []
     try:
-        with progress(len(points) * replicas, "sweeping") as report:
+        with progress(len(points) * replicas, "sweeping", waits=True) as report:
             for (point, _), child in calls:
                 # The wrapper pickles lambdas, which the standard process pool cannot.
                 call = partial(_call, measure, {**point, "seed": child})

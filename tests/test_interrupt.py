@@ -6,9 +6,11 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
-from cogfrag_lib._support import running
+import cogfrag_lib as cf
+from cogfrag_lib._support import native, running
 
 ENDLESS = [
     "cf.simulate(cf.niwa(), 1e6)",
@@ -78,3 +80,110 @@ for _ in range(100):
             time.sleep(0.03)
             child.send_signal(signal.SIGINT)
     assert child.returncode == 0
+
+
+# Ctrl-C comes before the k-th line that the calling thread runs in its loop over the futures.
+AT_EVERY_LINE = """
+import faulthandler, itertools, signal, sys, threading, time
+from concurrent.futures import ThreadPoolExecutor, wait
+import cogfrag_lib as cf
+from cogfrag_lib._support import running
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+def interrupt_at(k):
+    lines = itertools.count()
+    def trace(frame, event, value):
+        if waiting or frame.f_code is wait.__code__:
+            waiting.append(True)
+            if event == "line" and next(lines) == k:
+                signal.raise_signal(signal.SIGINT)
+            return trace
+    waiting = []
+    sys.settrace(trace)
+
+def replicas():
+    def task(index, report):
+        while True:
+            report(0)
+            time.sleep(0.001)
+    try:
+        running.run_tasks(task, 3, 1, "working")
+    except KeyboardInterrupt:
+        pass
+
+def sweep():
+    with ThreadPoolExecutor(2) as pool:
+        table = cf.sweep(lambda x, seed: done.wait(), {"x": [1]}, replicas=2, executor=pool)
+        done.set()
+    assert table.problem[0] == "interrupted"
+
+for k in range(0, 100, 4):
+    done = threading.Event()
+    faulthandler.dump_traceback_later(60, exit=True)  # a deadlock shows where it is
+    interrupt_at(k)
+    globals()[sys.argv[1]]()
+"""
+
+
+@pytest.mark.parametrize("work", ["replicas", "sweep"])
+def test_ctrl_c_leaves_no_lock_held_that_the_other_threads_need(work):
+    command = [sys.executable, "-W", "ignore", "-c", AT_EVERY_LINE, work]
+    subprocess.run(command, env=os.environ | {"NUMBA_NUM_THREADS": "2"}, check=True)
+
+
+class InterruptedFinaliser:
+    """Python ignores what a finaliser or a callback from C raises, and Numba has many of both."""
+
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+
+@pytest.fixture
+def usual_handler():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("reports", [0, 3])
+def test_ctrl_c_that_python_ignores_stops_the_run_at_its_next_report(reports, usual_handler):
+    passed = []
+
+    def task(index, report):
+        InterruptedFinaliser()
+        passed.extend(report(done) for done in range(reports))
+
+    with pytest.raises(KeyboardInterrupt):
+        running.run_tasks(task, 1, 3, "working")
+    assert passed == []
+
+
+def test_ctrl_c_while_own_functions_compile_is_not_lost(monkeypatch, usual_handler):
+    monkeypatch.setattr(native, "_compiled", lambda *details: InterruptedFinaliser() and None)
+    with pytest.raises(KeyboardInterrupt):
+        cf.simulate_sde(cf.SDE(lambda x: -x, lambda x: 1.0), 0.01)
+
+
+def test_ctrl_c_does_not_wait_for_slow_rates_to_be_tabulated(usual_handler):
+    def interrupted(s, r):
+        if np.size(s) > 50:
+            signal.raise_signal(signal.SIGINT)
+            pytest.fail("the rate went on")
+        return 2.0 + 0 * s
+
+    with pytest.raises(KeyboardInterrupt):
+        cf.simulate(cf.Model(interrupted, lambda s, r: 1.0), 1, 10, method=cf.Binned())
+
+
+def test_a_handler_of_the_users_own_hears_each_ctrl_c_once():
+    heard = []
+    before = signal.signal(signal.SIGINT, lambda *details: heard.append(True))
+    try:
+        with running.progress(1, "working") as report:
+            signal.raise_signal(signal.SIGINT)
+            running.uninterrupted(signal.raise_signal, signal.SIGINT)
+            report(1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert len(heard) == 2

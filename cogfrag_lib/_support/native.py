@@ -19,6 +19,7 @@ from numba.extending import intrinsic
 from .compiled import DISABLED, jit_options
 from .errors import warn_user
 from .functions import in_python, on_arrays, rebuilt
+from .running import uninterrupted
 from .validate import Floats
 
 # A reader's function may allocate, or look past the end of a table.
@@ -95,7 +96,7 @@ def native_function(name: str, function: Callable[..., Any], *points: Floats) ->
     """The fastest form of a function that agrees with Python at these points."""
     trouble = f"Numba cannot compile {name}"
     for as_floats in () if DISABLED else (False, True):
-        if native := _compiled(in_python(function), len(points), as_floats):
+        if native := uninterrupted(_compiled, in_python(function), len(points), as_floats):
             if native.agrees(name, function, *points):
                 return native
             trouble = f"Numba gives {name} other values than Python does"

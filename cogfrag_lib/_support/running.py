@@ -25,24 +25,22 @@ _SECONDS_BEFORE_BAR = 1.5
 
 
 @contextmanager
-def progress(total: float, label: str) -> Iterator[Report]:
-    """Yield a function that takes the work done so far. A bar appears once a run proves long."""
+def progress(total: float, label: str, *, waits: bool = False) -> Iterator[Report]:
+    """Yield a function that takes the work done so far. A bar appears once a run proves long.
+
+    For a caller that only `waits` for futures, Ctrl-C comes at its next report. Within `wait` it
+    could leave a future locked, and the thread that has to finish that future would hang.
+    """
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    # Left unset, tqdm reads TQDM_DISABLE from the environment.
-    hidden: dict[str, Any] = {} if _someone_is_watching() else {"disable": True}
-    with tqdm(
-        total=total,
-        desc=label,
-        delay=_SECONDS_BEFORE_BAR,
-        miniters=0,
-        leave=False,
-        bar_format=layout,
-        **hidden,
-    ) as bar:
+    options = {"delay": _SECONDS_BEFORE_BAR, "miniters": 0, "leave": False, "bar_format": layout}
+    if not _someone_is_watching():  # left unset, tqdm reads TQDM_DISABLE from the environment
+        options["disable"] = True
+    with _interrupts(held=waits) as deliver, tqdm(total=total, desc=label, **options) as bar:
 
         def report(done: float) -> None:
             # Interrupted while it draws, tqdm keeps its lock, and the other threads hang.
             uninterrupted(bar.update, min(done, total) - bar.n)
+            deliver()
 
         yield report
 
@@ -67,17 +65,37 @@ def uninterrupted(function: Callable[..., Any], *arguments: Any) -> Any:
     Numba runs Python code to unpack a Generator and to return a named tuple, and crashes if that
     code is interrupted.
     """
-    usual = signal.getsignal(signal.SIGINT)
+    with _interrupts(held=True):
+        return function(*arguments)
+
+
+@contextmanager
+def _interrupts(held: bool) -> Iterator[Callable[[], Any]]:
+    """Yield a function that raises any Ctrl-C that is still due, as the end of the block does.
+
+    One is due if it was `held`, or was raised in a finaliser or callback, where Python ignores it.
+    """
+    usual, due = signal.getsignal(signal.SIGINT), list[Any]()
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
-        return function(*arguments)
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *details: held.append(details))
+        yield lambda: None
+        return
+
+    def deliver() -> None:
+        if due:
+            usual(*due[0])
+            due.clear()
+
+    def handle(*details: Any) -> None:
+        due.append(details)
+        if not held:
+            deliver()
+
+    signal.signal(signal.SIGINT, handle)
     try:
-        return function(*arguments)
+        yield deliver
     finally:
         signal.signal(signal.SIGINT, usual)
-        if held:
-            usual(*held[0])
+    deliver()
 
 
 def thread_count() -> int:
@@ -108,17 +126,18 @@ def run_tasks(task: Callable[[int, Report], T], number: int, total: float, label
         if threads == 1:
             show(reached.mean())
 
-    with progress(total, label) as show, ThreadPoolExecutor(threads) as pool:
-        calls = [partial(task, index, partial(report, index)) for index in range(number)]
-        if threads == 1:
-            return [call() for call in calls]
-        try:
+    calls = [partial(task, index, partial(report, index)) for index in range(number)]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        with progress(total, label, waits=threads > 1) as show:
+            if threads == 1:
+                return [call() for call in calls]
             futures = [pool.submit(contextvars.copy_context().run, call) for call in calls]
             while wait(futures, 0.1, FIRST_EXCEPTION).not_done:
                 for failed in (each for each in futures if each.done() and each.exception()):
                     failed.result()
                 show(reached.mean())
             return [future.result() for future in futures]
-        finally:
-            stopped.set()
-            pool.shutdown(cancel_futures=True)
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
