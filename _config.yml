@@ -5,7 +5,7 @@ only_build_toc_files: true
 exclude_patterns: [".*", _build, build, lab]
 
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache
   timeout: -1
 
 parse:
@@ -23,6 +23,7 @@ sphinx:
   local_extensions:
     book_settings: tools
     live_panel: tools
+    page_cache: tools
     run_here: tools
   config:
     bibtex_reference_style: author_year

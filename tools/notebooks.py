@@ -3,7 +3,7 @@
 refresh  executes them, stores their outputs and lists the slowest cells
 paper    does the same at the paper's full settings, into _build/paper
 vary     executes them with another model and parameters, each figure apart, into _build/varied
-publish  adds a cell that installs the library from BOOK_REPOSITORY on Colab
+publish  adds a cell that installs the library on Colab, from the branch that Colab opens
 """
 
 import argparse
@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from book_settings import repository
+from book_settings import LAUNCH_BRANCH, repository
 from nbclient import NotebookClient
+from nbclient.util import run_sync
 from nbformat.v4 import new_code_cell
 from plain_markdown import COLAB_CELL
 from rerun import (
@@ -26,6 +27,7 @@ from rerun import (
     varied,
 )
 
+Timings = list[tuple[float, str, bool]]
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(
     path for path in ROOT.glob("chapters/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts
@@ -35,10 +37,10 @@ INSTALL_ON_COLAB = """\
 import sys
 
 if "google.colab" in sys.modules:
-    %pip install --quiet "cogfrag-lib[notebooks] @ git+{}\""""
+    %pip install --quiet "cogfrag-lib[notebooks] @ git+{}@{}\""""
 
 
-def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, str, bool]]:
+async def execute_async(notebook: Any, path: Path, **environment: str) -> Timings:
     """Return each cell's seconds, its name, and whether it draws a figure."""
     timings, started = [], {}
 
@@ -55,12 +57,17 @@ def execute(notebook: Any, path: Path, **environment: str) -> list[tuple[float, 
     client = NotebookClient(notebook, on_cell_execute=start, on_cell_executed=finish, **options)
     # Any backend but the kernel's own would store no figures.
     inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    client.execute(cwd=path.parent, env=inherited | environment)
+    await client.async_execute(
+        cwd=path.parent, env={"OPENBLAS_NUM_THREADS": "1"} | inherited | environment
+    )
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     return timings
 
 
-def run(action: str, path: Path, parameters: str, model: str) -> list[tuple[float, str, bool]]:
+execute = run_sync(execute_async)
+
+
+def run(action: str, path: Path, parameters: str, model: str) -> Timings:
     notebook = nbformat.read(path, 4)
     if action == "vary":
         if not has_parameters(notebook):
@@ -89,7 +96,7 @@ def publish(path: Path) -> None:
     notebook = nbformat.read(path, 4)
     cells = [cell for cell in notebook.cells if cell.id != COLAB_CELL]
     first = next(i for i, cell in enumerate(cells) if cell.cell_type == "code")
-    source, hidden = INSTALL_ON_COLAB.format(repository()), {"tags": ["remove-cell"]}
+    source, hidden = INSTALL_ON_COLAB.format(repository(), LAUNCH_BRANCH), {"tags": ["remove-cell"]}
     cells.insert(first, new_code_cell(source, id=COLAB_CELL, metadata=hidden))
     notebook.cells = cells
     nbformat.write(notebook, path)

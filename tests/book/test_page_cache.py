@@ -1,0 +1,98 @@
+"""A build runs a page again exactly when its results could have changed."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from page_cache import fingerprint
+
+ROOT = Path(__file__).parents[2]
+BUILD = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", "."]
+# Neither page can end before the other has begun.
+PAGE = """
+import pathlib, time
+with open("../runs.txt", "a") as runs:
+    print("{name}", file=runs)
+while len(set(pathlib.Path("../runs.txt").read_text().split())) < 2:
+    time.sleep(0.01)
+print("the result is", {result})
+"""
+
+
+def write_page(root, name, result, prose="Some words.", prompt="A prompt"):
+    metadata = {"tags": ["hide-input"], "mystnb": {"code_prompt_show": prompt}}
+    code = new_code_cell(PAGE.format(name=name, result=result), metadata=metadata)
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    cells = [new_markdown_cell(f"# {name}\n\n{prose}"), code]
+    notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, root / f"chapters/{name}.ipynb")
+
+
+@pytest.fixture
+def project(tmp_path):
+    """The book's own settings, a copy of its library, and two pages."""
+    for name in ("tools", "_static", "cogfrag_lib"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.nb?"))
+    (tmp_path / "chapters/appendix").mkdir(parents=True)
+    for name in ("_config.yml", "chapters/appendix/references.bib"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    toc = "format: jb-book\nroot: chapters/one\nchapters: [{file: chapters/two}]"
+    (tmp_path / "_toc.yml").write_text(toc)
+    write_page(tmp_path, "one", "6 * 7")
+    write_page(tmp_path, "two", "6 * 8")
+    return tmp_path
+
+
+def build(root):
+    """Whether it worked, and the pages that it ran."""
+    runs = root / "runs.txt"
+    runs.touch()
+    before = len(runs.read_text().split())
+    settings = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    done = subprocess.run([*BUILD, "--all", "-W", "-q"], cwd=root, env=settings, timeout=600)
+    return done.returncode == 0, sorted(runs.read_text().split()[before:])
+
+
+def test_pages_run_side_by_side_and_again_only_for_new_code(project):
+    def shown(name):
+        return (project / f"_build/html/chapters/{name}.html").read_text("utf-8")
+
+    assert build(project) == (True, ["one", "two"])
+    assert "the result is 42" in shown("one")
+
+    write_page(project, "one", "6 * 7", prose="Other words.", prompt="Another prompt")
+    write_page(project, "two", "6 * 9")
+    assert build(project) == (True, ["two"])
+    assert all(text in shown("one") for text in ("Other words.", "Another prompt", "result is 42"))
+    assert "the result is 54" in shown("two")
+
+    with (project / "cogfrag_lib/theory/series.py").open("a") as module:
+        module.write("# changed\n")
+    assert build(project) == (True, ["one", "two"])
+    assert len(list((project / "_build/.jupyter_cache").iterdir())) == 1
+
+    write_page(project, "two", "6 / 0")
+    assert [build(project), build(project)] == [(False, ["two"])] * 2
+
+
+def test_the_fingerprint_follows_the_modules_the_packages_and_the_settings(tmp_path, monkeypatch):
+    (library := tmp_path / "library").mkdir()
+    seen = [fingerprint(library)]
+    for name in ("models.py", ".#models.py", "kernel.nbi"):
+        (library / name).write_text("x = 1")
+        seen.append(fingerprint(library))
+    assert seen[0] != seen[1] == seen[2] == seen[3]
+
+    (library / "models.py").rename(library / "rates.py")
+    seen.append(fingerprint(library))
+    (package := tmp_path / "extra-1.0.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: extra\nVersion: 1.0\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    seen.append(fingerprint(library))
+    monkeypatch.setenv("COGFRAG_PAPER_SETTINGS", "1")
+    assert len({*seen, fingerprint(library)}) == 5
