@@ -10,6 +10,7 @@ import cogfrag_lib as cf
 
 # The kernels of nbval inherit this, so a check that fails or is skipped fails its cell.
 os.environ["COGFRAG_CHECKS"] = "all"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the Makefile does
 
 plt.switch_backend("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -20,6 +21,18 @@ def pytest_collectstart(collector):
     # Like PNGs, the HTML of sliders holds pixels. Their plain-text twins are still compared.
     if hasattr(collector, "skip_compare"):
         collector.skip_compare += ("text/html", "application/papermill.record/text/html")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """What `--dist loadgroup` keeps on one worker: a file's tests, or all that read a built book.
+
+    So a notebook's cells run in order, and the book is built once. A test may name its own group.
+    """
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            reads_book = "build" in getattr(item, "fixturenames", ())
+            item.add_marker(pytest.mark.xdist_group("site" if reads_book else item.path.stem))
 
 
 @pytest.fixture

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 ON_A_PROCESSOR = """
 import sys
@@ -27,6 +29,7 @@ print(*(each.__name__ for each in kernels if each.signatures))
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="binder/start is a bash script")
 def test_the_cache_survives_a_change_of_processor(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(ON_A_PROCESSOR)

@@ -21,7 +21,11 @@ from rerun import (
 
 OF_THE_PAPER = [path for path in NOTEBOOKS if path.parent.name != "appendix"]
 CHAPTERS = [path for path in NOTEBOOKS if path.parent.name == "chapters"]
-WITH_PARAMETERS = [path for path in NOTEBOOKS if path.stem != "replication"]
+WITH_PARAMETERS = [
+    pytest.param(path, id=path.stem, marks=pytest.mark.xdist_group(f"varied-{path.stem}"))
+    for path in NOTEBOOKS
+    if path.stem != "replication"
+]
 
 
 def figures(notebook):
@@ -29,7 +33,7 @@ def figures(notebook):
     return sum("image/png" in each.get("data", {}) for each in outputs)
 
 
-@pytest.mark.parametrize("path", WITH_PARAMETERS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", WITH_PARAMETERS)
 def test_its_checks_pass_with_other_parameters(path):
     notebook = varied(nbformat.read(path, 4), OTHER_PARAMETERS)
     assert any(OTHER_MODEL in cell.source for cell in notebook.cells) == (path in CHAPTERS)
