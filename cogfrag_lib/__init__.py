@@ -43,7 +43,7 @@ from .theory.series import niwa_series
 from .theory.size_law import SizeLaw
 from .theory.whole_animals import DiscreteLaw, discrete_equilibrium
 
-__version__ = "0.2.0"
+__version__ = "0.4.0"
 
 __all__ = [  # noqa: RUF022, since they stand by topic, as on the API page
     "Model", "niwa", "aizenman_bak",

@@ -11,6 +11,12 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[0]
+ON_COLAB = "ipython==7.34.0"  # the lowest declared
+IN_A_NOTEBOOK = """
+from cogfrag_lib import book
+book.quote(".1f", mean=law.mean())
+book.slider(lambda each, ax: each.plot(ax), {"law": law}, caption="The equilibrium.")
+"""
 # File modes do not bind root, so Numba is also told to look for a cache in no usable place.
 NO_CACHE = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
 
@@ -32,8 +38,10 @@ def main(folder: Path) -> None:
     run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./clone", cwd=folder)
     (wheel,) = folder.glob("*.whl")
 
-    python = environment_with(folder, "from-git", f"git+{ROOT.as_uri()}")
-    run(python, "-c", EXAMPLE, cwd=folder)
+    python = environment_with(
+        folder, "from-git", f"cogfrag-lib[notebooks] @ git+{ROOT.as_uri()}", ON_COLAB
+    )
+    run(python, "-c", EXAMPLE + IN_A_NOTEBOOK, cwd=folder)
 
     python = environment_with(folder, "read-only-wheel", wheel)
     run("chmod", "-R", "a-w", "read-only-wheel", cwd=folder)

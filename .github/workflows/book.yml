@@ -4,9 +4,15 @@ on:
   push:
     branches: [main]
   pull_request:
+  workflow_dispatch:
 
 permissions:
   contents: read
+
+# One run at a time for a branch, so that an older book cannot replace a newer one.
+concurrency:
+  group: book-${{ github.ref }}
+  cancel-in-progress: ${{ github.event_name == 'pull_request' }}
 
 jobs:
   test:
@@ -15,6 +21,7 @@ jobs:
       matrix:
         python: ["3.11", "3.14"]
     runs-on: ubuntu-latest
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
@@ -29,8 +36,7 @@ jobs:
       matrix:
         os: [windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
-    env:
-      OPENBLAS_NUM_THREADS: "1"
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
@@ -38,22 +44,20 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: python -m pip install -r requirements.txt -e .
-      - run: python -m pytest -n 2 --ignore=tests/book tests cogfrag_lib chapters/appendix/api.md
+      - run: python -m pytest -n logical --ignore=tests/book
 
-  publish:
-    if: github.event_name == 'push'
+  build:
+    if: github.event_name != 'pull_request' && github.ref == 'refs/heads/main'
     needs: test
     runs-on: ubuntu-latest
-    concurrency: pages
+    timeout-minutes: 45
     permissions:
       contents: write
-      pages: write
-      id-token: write
-    environment:
-      name: github-pages
-      url: ${{ steps.deployment.outputs.page_url }}
     env:
       BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+    outputs:
+      # Deploying refuses two artifacts of one name, and may be a later attempt than this job.
+      artifact: pages-${{ github.run_attempt }}
     steps:
       - uses: actions/checkout@v6
       - uses: actions/setup-python@v6
@@ -65,7 +69,12 @@ jobs:
           make .venv/installed
           .venv/bin/python tools/notebooks.py publish
           make book
-      - name: Push the branch that the Binder and Colab buttons open
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          name: pages-${{ github.run_attempt }}
+          path: _build/html
+          retention-days: 30
+      - name: Push the branch that Binder and Colab open
         run: |
           git config user.name "github-actions[bot]"
           git config user.email "github-actions[bot]@users.noreply.github.com"
@@ -73,8 +82,19 @@ jobs:
           git add --all chapters
           git commit --message "Replace the pages by plain copies for Binder and Colab"
           git push --force origin HEAD:refs/heads/launch
-      - uses: actions/upload-pages-artifact@v5
-        with:
-          path: _build/html
+
+  deploy:
+    needs: build
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    permissions:
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    steps:
       - id: deployment
         uses: actions/deploy-pages@v5
+        with:
+          artifact_name: ${{ needs.build.outputs.artifact }}
