@@ -1,4 +1,4 @@
-"""What the tuned loops sample with: random numbers in bulk, and a search in cumulative sums.
+"""What the tuned loops sample with: random numbers in bulk, and cumulative sums.
 
 The generator is NumPy's SFC64. Many independent copies, the lanes, run side by side, which the
 compiler turns into vector instructions. The functions of `math` take one number at a time, so the
@@ -114,6 +114,19 @@ def minus_log(x: float) -> float:
     series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
     series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
     return -np.int32(exponent) * math.log(2) - 2 * s * series
+
+
+@subroutine
+def accumulate(values: Floats, sums: Floats) -> None:
+    """np.cumsum, four at a time. Few additions then wait for each other, which halves the time."""
+    so_far, fours = 0.0, values.size - values.size % 4
+    for i in range(0, fours, 4):
+        two = values[i] + values[i + 1]
+        three = two + values[i + 2]
+        sums[i], sums[i + 1], sums[i + 2] = so_far + values[i], so_far + two, so_far + three
+        so_far = sums[i + 3] = so_far + (three + values[i + 3])
+    for i in range(fours, values.size):
+        so_far = sums[i] = so_far + values[i]
 
 
 @helper

@@ -7,6 +7,7 @@ from scipy import stats
 
 from cogfrag_lib._support.lanes import (
     LANES,
+    accumulate,
     count_below,
     draw_log_normals,
     draw_numbers,
@@ -18,6 +19,7 @@ from tests.statistical import assert_drawn_from, assert_mean
 
 draw = numba.njit(lambda lanes, numbers: draw_numbers(lanes, numbers))
 logarithm, exponential = numba.njit(lambda x: minus_log(x)), numba.njit(lambda x: exp(x))
+add_up = numba.njit(lambda values: accumulate(values, values))
 search = numba.njit(lambda sums, value: count_below(sums, sums.size, value))
 
 
@@ -73,3 +75,12 @@ def test_the_exponential_overflows_and_keeps_nan():
 def test_the_search_is_numpys(sums, value):
     sums = np.sort(np.array(sums, float))
     assert search(sums, float(value)) == np.searchsorted(sums, value, side="right")
+
+
+@given(st.lists(st.just(0.0) | st.floats(1e-30, 1e30), max_size=23))
+def test_cumulative_sums_never_fall_and_rest_at_each_zero(values):
+    values, sums = np.array(values, float), np.array(values, float)
+    add_up(sums)
+    assert sums == pytest.approx(np.cumsum(values), rel=1e-14, abs=0)
+    gains = np.diff(sums, prepend=0)
+    assert (gains >= 0).all() and not gains[values == 0].any()

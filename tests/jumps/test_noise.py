@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import cogfrag_lib as cf
+from cogfrag_lib._support.lanes import new_lanes
 from cogfrag_lib.jumps.binned import noisy_steps
+from cogfrag_lib.jumps.binned.held_noise import HeldNoise
+from cogfrag_lib.jumps.binned.tables import BinnedModel
 from tests.jumps.plain_with_noise import draw_noise, plain_path, tables
 from tests.statistical import LEVEL, assert_mean
 
@@ -97,6 +100,38 @@ def test_noise_that_lasts_is_that_of_the_plain_scheme(seed):
     held = ours(seed, 2, 0.05, 4, periods=40_000)
     assert same_transitions(held, plain(seed, 2, 0.05, 4)) > LEVEL
     assert same_transitions(held, plain(seed, 2, 0.05, 1)[::4]) < LEVEL
+
+
+def held_factors(noise, model, L, bins):
+    """Those of the mergers [l, m] and the splits [l, k], and NaN where there is no such move."""
+    plain = BinnedModel(model, cf.Binned(h=1, L=L), None).tabulate(bins).tables
+    noisy = noise.extend_to(plain)
+    peaks = np.maximum.reduceat(noisy.merge, noisy.blocks[1:-1], axis=1).T
+    assert (noisy.block_maxima == [noisy.split[:, -1], *peaks]).all()
+    with np.errstate(invalid="ignore"):
+        splits = np.diff(noisy.split, prepend=0) / np.diff(plain.split, prepend=0)
+        return noisy.merge / plain.merge, splits
+
+
+@given(st.integers(3, 70), st.booleans(), st.integers(0, 99))
+def test_each_unordered_pair_has_one_held_factor_of_its_own(bins, cut_off, seed):
+    model, noise = cf.niwa(sigma=1), HeldNoise(1.0, new_lanes(np.random.default_rng(seed)))
+    merges, splits = held_factors(noise, model, bins if cut_off else None, bins)
+    inner = merges[1:, 1:bins]
+    assert np.array_equal(inner, inner.T, equal_nan=True)
+    own = [merges[i, j] for i in range(bins) for j in range(max(i, 1), bins + 1)]
+    for source, row in enumerate(splits):
+        assert row[: source + 1] == pytest.approx(row[source::-1], rel=1e-7)
+        own.extend(row[: source // 2 + 1])
+    own = np.sort(np.array(own)[np.isfinite(own)])
+    drawn = np.sort(noise.factors[: noise.ends[-1]])
+    matches = np.searchsorted(drawn, own * (1 - 1e-9))
+    assert own == pytest.approx(drawn[matches], rel=1e-7) and np.diff(matches).all()
+    if not cut_off:
+        more_merges, more_splits = held_factors(noise, model, None, 2 * bins)
+        assert np.array_equal(more_merges[:bins, : bins + 1], merges, equal_nan=True)
+        assert np.array_equal(more_splits[:bins, :bins], splits, equal_nan=True)
+        assert np.unique(noise.factors[: noise.ends[-1]]).size == noise.ends[-1]
 
 
 def test_a_growing_domain_keeps_the_factors_that_it_holds(seed):

@@ -22,14 +22,15 @@ from numpy.typing import NDArray
 
 from ..._support import Floats, Ints
 from ..._support.compiled import helper, kernel, subroutine
-from ..._support.lanes import LANES
+from ..._support.lanes import LANES, accumulate
 from ..process import Indices, signed
 from .dense_step import Scratch, dense_step, new_scratch
 from .population import Moves, Population, may_go_on, put_in, take_out
 from .steps import Workspace
-from .tables import MERGE, SPLIT, Tables, split_rate
+from .tables import Tables, split_rate
 from .thinning import REJECTED, propose, update_bounds
 
+MERGE, SPLIT = 0, 1
 # 1 − exp(−BOOST · x) ≥ x up to x = 1/2, so the chance to accept is at most 1.
 _BOOST = 1.39
 # A factor serves two moves, and is drawn outright if either expects more arrivals than this.
@@ -41,7 +42,7 @@ class Noise(NamedTuple):
     """`drawn` marks the factors of this step, and `marks` lists them, to be cleared after it.
 
     For each slot, `first` is the time of the earliest arrival so far, in steps, and `target` is
-    where that leads. `reached` marks the bins with an arrival, and its last entry says if any has.
+    where that leads. `reached` marks the bins with an arrival, which all lie in range(*span).
     """
 
     sigma: float
@@ -51,6 +52,7 @@ class Noise(NamedTuple):
     first: Floats
     target: Ints
     reached: NDArray[np.bool_]
+    span: Ints
     scratch: Scratch
 
 
@@ -63,7 +65,8 @@ def new_noise(sigma: float, tables: Tables, population: Population) -> Noise:
         marks=np.zeros(1 + moves * (moves + 1), np.int64),
         first=np.ones(slots),
         target=np.empty(slots, np.int64),
-        reached=np.zeros(bins + 1, bool),
+        reached=np.zeros(bins, bool),
+        span=np.array([bins, 0], np.int64),
         scratch=new_scratch(tables),
     )
 
@@ -77,12 +80,12 @@ def run_noisy_steps(
     counts, hazards = population.counts, proposals.hazards
     mean_dt, n = dt * math.exp(noise.sigma**2 / 2), population.bins.size
     logged = effort = moved = index = signed(0)
-    all_fit, largest, factors = True, 0.0, 0
+    all_fit, likely, factors = True, False, 0
     while step < stop and all_fit and may_go_on(n, log.who.size - logged, effort):
         if effort == 0 or moved:
             if effort == 0 or not population.fixed:
                 update_bounds(tables, population, bounds, moved)
-            largest, factors = _line_up(counts, bounds.total, mean_dt, hazards)
+            likely, factors = _line_up(counts, bounds.total, mean_dt, hazards)
         length = hazards[-1]
 
         if length / _BOOST * noise.factors_per_proposal > factors:
@@ -90,7 +93,7 @@ def run_noisy_steps(
             effort += 4 * factors
         else:
             point = rng.standard_exponential()
-            if largest > _OUTRIGHT:
+            if likely:
                 _draw_likely_factors(rng, dt, work, noise)
             elif point >= (stop - step) * length:
                 return stop, logged, True
@@ -109,7 +112,7 @@ def run_noisy_steps(
             moved = _take_first_arrivals(population, moves, noise)
             effort += int(40 * length)
 
-        step, effort = step + 1, effort + (4 * counts.size if moved or largest > _OUTRIGHT else 50)
+        step, effort = step + 1, effort + (4 * counts.size if moved or likely else 50)
         take_out(population, moves, signed(0), moved)
         all_fit = put_in(population, moves, moved, step * dt, log, logged)
         logged += moved
@@ -117,14 +120,15 @@ def run_noisy_steps(
 
 
 @subroutine
-def _line_up(counts: Indices, rates: Floats, mean_dt: float, hazards: Floats) -> tuple[float, int]:
-    """Sum the hazards. Return the most arrivals in one bin, and a dense step's factors."""
-    so_far, largest, occupied, ends = 0.0, 0.0, 0, hazards[1:]
+def _line_up(counts: Indices, rates: Floats, mean_dt: float, hazards: Floats) -> tuple[bool, int]:
+    """Sum the hazards. Return whether a factor may be likely to act, and a dense step's factors."""
+    likely, occupied, ends = 0, 0, hazards[1:]
     for source in range(rates.size):
-        own = counts[source] * mean_dt * rates[source]
-        so_far, largest = so_far + _BOOST * own, own if own > largest else largest
-        ends[source], occupied = so_far, occupied + (counts[source] > 0)
-    return largest, occupied * (rates.size // 2)
+        own = np.int32(counts[source]) * mean_dt * rates[source]
+        ends[source], likely = _BOOST * own, likely + (own > _OUTRIGHT)
+        occupied += counts[source] > 0
+    accumulate(ends, ends)
+    return likely > 0, occupied * (rates.size // 2)
 
 
 @subroutine
@@ -166,7 +170,7 @@ def _draw(
     noise.marks[0] += 1
     noise.drawn[key], noise.marks[noise.marks[0]] = True, key
     both = _move(tables, population, kind, i, j), _move(tables, population, kind, j, i)
-    counts, sides = population.counts, 1 if i == j else 2
+    counts, span, sides = population.counts, noise.span, 1 if i == j else 2
 
     # The hazards of the individuals lie on one line, and `position` is the first arrival on it.
     if proposed:
@@ -190,7 +194,8 @@ def _draw(
             slot, time = population.start[source] + left, position / each - skipped
             if time < noise.first[slot]:
                 noise.first[slot], noise.target[slot] = time, target
-                noise.reached[source] = noise.reached[-1] = True
+                noise.reached[source] = True
+                span[0], span[1] = min(span[0], source), max(span[1], source + 1)
             position = rng.standard_exponential()
         position -= left * each
 
@@ -211,10 +216,7 @@ def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> 
     start, counts, moved = population.start, population.counts, 0
     for mark in range(1, noise.marks[0] + 1):
         noise.drawn[noise.marks[mark]] = False
-    noise.marks[0] = 0
-    if not noise.reached[-1]:
-        return moved
-    for source in range(counts.size - 1):
+    for source in range(noise.span[0], noise.span[1]):
         if noise.reached[source]:
             noise.reached[source] = False
             for back in range(signed(counts[source])):
@@ -222,5 +224,5 @@ def _take_first_arrivals(population: Population, moves: Moves, noise: Noise) -> 
                 if noise.first[slot] < 1:
                     moves.slots[moved], moves.targets[moved] = slot, noise.target[slot]
                     noise.first[slot], moved = 1.0, moved + 1
-    noise.reached[-1] = False
+    noise.marks[0], noise.span[0], noise.span[1] = 0, counts.size, 0
     return moved

@@ -28,7 +28,7 @@ class Population(NamedTuple):
     members: Indices
     partners: Floats
     fixed: bool
-    mass_each: float
+    per_member: Floats  # what one in bin m or m + 1 adds to partners[m + 1]
     h: float
 
 
@@ -45,7 +45,8 @@ def new_population(
     start, counts = np.zeros((2, number + 1), np.uint32)
     members, fixed = np.empty(5 * bins.size + 8 * number, np.uint32), partners is not None
     partners = np.zeros(number + 1) if partners is None else partners
-    population = Population(bins, start, counts, members, partners, fixed, mass / bins.size, h)
+    per_member = mass / (2 * h * bins.size * np.arange(1, number + 1))
+    population = Population(bins, start, counts, members, partners, fixed, per_member, h)
     sort_into_bins(population)
     return population
 

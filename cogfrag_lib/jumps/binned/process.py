@@ -6,11 +6,12 @@ from ..._support import Floats, RunawayError, uninterrupted, validate
 from ..._support.lanes import new_lanes
 from ..process import BATCH, Jumps, Process
 from .distortion import DistortionEstimate, split_error
+from .held_noise import HeldNoise
 from .noisy_steps import new_noise, run_noisy_steps
 from .population import Moves, new_population, sort_into_bins
 from .scheme import noise_steps
 from .steps import Workspace, run_steps
-from .tables import BinnedModel, with_factors
+from .tables import BinnedModel
 from .thinning import new_bounds, new_proposals
 
 _MOST_GROWN_BINS = 8192
@@ -40,7 +41,8 @@ class BinnedProcess(Process):
         self.lanes = new_lanes(rng)
         white_noise = self.model.sigma * (self.noise_steps == 1)
         self.estimate = DistortionEstimate(rates, self.steps, sizes.size, white_noise)
-        self.factors, self.redraw_at, self.all_fit = np.zeros((2, 0, 0)), 0, True
+        self.held, self.all_fit = HeldNoise(self.model.sigma, self.lanes), True
+        self.redraw_at = self.noise_steps if self.noise_steps > 1 else self.steps
         self._tabulate()
         if not self.plain.tables.uniform_splits:  # and so b may have a peak between the centres
             tables, typical = self.plain.tables, int(self.bins.mean())
@@ -50,15 +52,15 @@ class BinnedProcess(Process):
         if not self.all_fit:
             outgrown = self.bins.max() >= len(self.work.tables.merge)
             self._tabulate() if outgrown else sort_into_bins(self.work.population)
-        stop = self.estimate.next_step
-        if self.noise_steps > 1:
-            self._hold_noise()
-            stop = min(stop, self.redraw_at)
         work, step, dt = self.work, self.step, self.dt
-        point = self.rng.standard_exponential()
+        if step == self.redraw_at:
+            self.held.draw()
+            work.bounds.weights[:], self.redraw_at = 0, step + self.noise_steps  # none holds now
+        stop = min(self.estimate.next_step, self.redraw_at)
         if self.noise_steps == 1:
             outcome = uninterrupted(run_noisy_steps, work, step, stop, dt, self.rng, self.noise)
         else:
+            point = self.rng.standard_exponential()
             outcome = run_steps(work, step, stop, dt, point, np.empty(work.tables.merge.shape[1]))
         self.step, logged, self.all_fit = outcome
         if self.step == self.estimate.next_step:
@@ -75,21 +77,10 @@ class BinnedProcess(Process):
                 f"group has outgrown {_MOST_GROWN_BINS:,} bins; lower t_end, raise h or set L"
             )
         tables, _, partners = self.plain = self.rates.tabulate(bins)
+        tables = self.held.extend_to(tables) if self.noise_steps > 1 else tables
         population = new_population(self.bins, bins, partners, self.model.mass, self.h)
         bounds, proposals = new_bounds(tables), new_proposals(bins)
         moves = Moves(*np.empty((2, self.bins.size + 1), np.int64))
         self.work = Workspace(self.lanes, tables, population, bounds, proposals, moves, self.log)
         if self.noise_steps == 1:
             self.noise = new_noise(self.model.sigma, tables, population)
-
-    def _hold_noise(self) -> None:
-        """New factors when their time is up. A domain that has grown keeps those that it had."""
-        plain = self.plain.tables
-        if expired := self.step == self.redraw_at:
-            self.factors[:] = 0
-            self.redraw_at = min(self.step + self.noise_steps, self.steps)
-        if expired or self.work.tables is plain:
-            if (missing := plain.merge.shape[1] - self.factors.shape[1]) > 0:
-                self.factors = np.pad(self.factors, [(0, 0), (0, missing), (0, missing)])
-            noisy = with_factors(plain, self.factors, self.model.sigma, self.lanes)
-            self.work = self.work._replace(tables=noisy, bounds=new_bounds(noisy))

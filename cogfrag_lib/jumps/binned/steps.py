@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._support import Floats
 from ..._support.compiled import helper, kernel, subroutine
-from ..._support.lanes import LANES, Lanes, count_below, uniform
+from ..._support.lanes import LANES, Lanes, accumulate, count_below, uniform
 from ..process import Indices, Jumps, signed
 from .population import Moves, Population, may_go_on, put_in, take_out
 from .tables import Tables
@@ -25,6 +25,7 @@ from .thinning import REJECTED, Proposals, RateBounds, propose, update_bounds
 
 _FIRST_ROUND = 0.7  # the hazard that it covers
 _ALL_ROUNDS = 30.0  # whoever is left after this has poor bounds
+_FEW_BINS = 4  # to sum their rates costs less than further rounds
 
 
 class Workspace(NamedTuple):
@@ -50,7 +51,7 @@ def run_steps(
     lanes, tables, population, bounds, proposals, moves, log = work
     hazards, n = proposals.hazards, population.bins.size
     logged = effort = moved = index = signed(0)
-    all_fit, unfinished, covered = True, False, 0.0
+    all_fit, unfinished, covered = True, 0, 0.0
     while step < stop and all_fit and may_go_on(n, log.who.size - logged, effort):
         # 1 and 2. Count, and bound the rates.
         if effort == 0 or (moved and not population.fixed):
@@ -76,11 +77,11 @@ def run_steps(
                 effort += 10 * (index - first)
             point, effort = point - length, effort + hazards.size
             take_out(population, moves, before, moved)
-            if not unfinished or covered > _ALL_ROUNDS:
+            if unfinished <= _FEW_BINS or covered > _ALL_ROUNDS:
                 break
             spent, covered = covered, 1.5 * covered + 0.35
         if unfinished:
-            before, effort = moved, effort + tables.merge.size
+            before, effort = moved, effort + unfinished * sums.size
             moved = _finish_without_bounds(work, dt, covered, sums, moved)
             take_out(population, moves, before, moved)
 
@@ -93,18 +94,16 @@ def run_steps(
 @helper
 def _line_up(
     counts: Indices, rates: Floats, dt: float, spent: float, covered: float, hazards: Floats
-) -> bool:
-    """Sum the part of everyone's hazard from `spent` to `covered`. Return whether any has more."""
-    ends, unfinished, so_far = hazards[1:], 0, 0.0
+) -> int:
+    """Sum the part of everyone's hazard from `spent` to `covered`. Count the bins with more."""
+    ends, unfinished = hazards[1:], 0
     for source in range(rates.size):
         whole = rates[source] * dt
         part = (whole if whole < covered else covered) - spent
         ends[source] = np.int32(counts[source]) * (part if part > 0 else 0.0)
         unfinished += (whole > covered) & (counts[source] > 0)
-    for source in range(rates.size):
-        so_far += ends[source]
-        ends[source] = so_far
-    return unfinished > 0
+    accumulate(ends, ends)
+    return unfinished
 
 
 @helper
@@ -132,12 +131,13 @@ def _finish_without_bounds(
     tables, population, moves = work.tables, work.population, work.moves
     partners, bounds = population.partners, work.bounds.total
     for source in range(bounds.size):
-        if population.counts[source] == 0 or bounds[source] * dt <= covered:
+        if bounds[source] * dt <= covered or population.counts[source] == 0:
             continue
-        rate = splitting = tables.split[source, source]
         for m in range(partners.size):
-            rate += tables.merge[source, m] * partners[m]
-            sums[m] = rate
+            sums[m] = tables.merge[source, m] * partners[m]
+        sums[0] = splitting = tables.split[source, source]  # there is no merger with m = 0
+        accumulate(sums, sums)
+        rate = sums[-1]
         chance = -math.expm1(-rate * (dt - covered / bounds[source]))
         for back in range(1, population.counts[source] + 1):
             # Given a jump, this level is uniform below the rate.

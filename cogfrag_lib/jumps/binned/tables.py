@@ -7,14 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._support import Floats, Ints, on_arrays, validate
-from ..._support.compiled import helper, kernel
-from ..._support.lanes import LANES, Lanes, draw_log_normals
+from ..._support.compiled import helper
 from ...models import Model, as_power, checked_rate, unchecked_rate
 from ...theory.size_law import SizeLaw, upper_limit
 from .scheme import Binned, bin_limit
 
 Background = SizeLaw | Callable[[Floats], Floats] | None
-MERGE, SPLIT = 0, 1
 
 
 class Tables(NamedTuple):
@@ -72,7 +70,7 @@ class BinnedModel:
         split = _splitting(self.model, h, bins)
         some = merge[:: 1 + bins // 8, 1:]
         constant = np.all(some == some[:, :1], where=some > 0)
-        blocks = np.array([0, 1, moves], np.int64) if constant else _ladder(moves)
+        blocks = np.array([0, 1, moves], np.int64) if constant else ladder(moves)
         maxima = np.maximum.reduceat(merge, blocks[:-1], axis=1).T.copy()
         maxima[0] = split[:, -1]
         uniform = as_power(self.model.fragmentation) is not None
@@ -136,52 +134,7 @@ def _few_rows(bins: int) -> list[Ints]:
     return np.array_split(np.arange(bins), 1 + bins**2 // 2**16)
 
 
-def _ladder(moves: int) -> Ints:
+def ladder(moves: int) -> Ints:
     """The edges of blocks that grow geometrically, so that a smooth rate varies little in each."""
     edges = np.geomspace(1, moves, int(1.5 * np.log2(moves)) + 2)
     return np.union1d(0, edges.round().astype(np.int64))
-
-
-def with_factors(plain: Tables, factors: Floats, sigma: float, lanes: Lanes) -> Tables:
-    """The tables times the noise. factors[kind, i, j], for i ≤ j, is drawn where it is still 0."""
-    (bins, moves), blocks = plain.merge.shape, _ladder(plain.merge.shape[1])
-    merge, split = np.zeros((bins, moves)), np.zeros((bins, bins))
-    maxima = np.zeros((blocks.size - 1, bins))
-    noisy = Tables(merge, split, blocks, maxima, plain.limit, uniform_splits=False)
-    _multiply(lanes, sigma, factors, plain, noisy, np.empty(4 * moves + 2 * LANES))
-    return noisy
-
-
-@kernel
-def _multiply(
-    lanes: Lanes, sigma: float, factors: Floats, plain: Tables, noisy: Tables, fresh: Floats
-) -> None:
-    merge, split, blocks, maxima = noisy.merge, noisy.split, noisy.blocks, noisy.block_maxima
-    (bins, moves), used = merge.shape, fresh.size
-    for kind in (MERGE, SPLIT):
-        for low in range(min(bins, (plain.limit + 1) // 2)):
-            if used > 3 * moves:
-                draw_log_normals(lanes, sigma, fresh, 4 * moves)
-                used = 0
-            end = min(moves, plain.limit - low) if kind == MERGE else bins - low
-            for high in range(low, end):
-                if factors[kind, low, high] == 0:
-                    factors[kind, low, high] = fresh[np.uint64(used)]
-                factor, used = factors[kind, low, high], used + 1
-                if kind == SPLIT:
-                    split[low + high, low] = split_rate(plain, low + high, low) * factor
-                    split[low + high, high] = split_rate(plain, low + high, high) * factor
-                else:
-                    merge[low, high] = plain.merge[low, high] * factor
-                    if high < bins:
-                        merge[high, low] = plain.merge[high, low] * factor
-    for source in range(bins):
-        so_far, row = 0.0, split[source]
-        for k in range(bins):
-            so_far = row[k] = so_far + row[k]
-        maxima[0, source] = so_far
-        for block in range(1, len(maxima)):
-            largest = 0.0
-            for rate in merge[source, blocks[block] : min(blocks[block + 1], plain.limit - source)]:
-                largest = rate if rate > largest else largest
-            maxima[block, source] = largest

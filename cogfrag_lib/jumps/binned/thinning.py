@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._support import Floats
 from ..._support.compiled import subroutine
-from ..._support.lanes import LANES, Lanes, draw_numbers
+from ..._support.lanes import LANES, Lanes, accumulate, draw_numbers
 from ..process import Indices, signed
 from .population import Population
 from .tables import Tables
@@ -73,23 +73,18 @@ def update_bounds(tables: Tables, population: Population, bounds: RateBounds, mo
     cumulative, weights, sums = bounds.cumulative, bounds.weights, bounds.partner_sums
     counts, partners = population.counts, population.partners
     if not population.fixed:  # m h is a bin edge, so ρ̂ there is the mean of the two bins that meet
-        factor, above, inner = population.mass_each / (2 * population.h), counts[1:], partners[1:]
+        above, inner = counts[1:], partners[1:]
         for m in range(above.size):
-            inner[m] = factor * np.int32(counts[m] + above[m]) / np.int32(m + 1)
-    so_far, slack, still_good = 0.0, 1.05 if 0 < moved < 30 else 1.0, weights[0] > 0
-    for m in range(partners.size):
-        so_far += partners[m]
-        sums[m + 1] = so_far
-    for block in range(1, weights.size):
-        weight = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]]
-        still_good &= weight <= weights[block] <= weight * slack * slack
-    if still_good:
-        return
+            inner[m] = np.int32(counts[m] + above[m]) * population.per_member[m]
+    accumulate(partners, sums[1:])
+    slack, changed = 1.05 if 0 < moved < 30 else 1.0, False
     for block in range(weights.size):
-        weight = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]]
-        weights[block] = weight = slack * weight if block else 1.0
-        before, after, maxima = cumulative[block], cumulative[block + 1], tables.block_maxima[block]
-        for source in range(maxima.size):
+        needed = sums[tables.blocks[block + 1]] - sums[tables.blocks[block]] if block else 1.0
+        if not needed <= weights[block] <= needed * slack * slack:
+            weights[block], changed = slack * needed if block else 1.0, True
+        weight, maxima = weights[block], tables.block_maxima[block]
+        before, after = cumulative[block], cumulative[block + 1]
+        for source in range(maxima.size if changed else 0):
             after[source] = before[source] + weight * maxima[source]
 
 
