@@ -78,9 +78,8 @@ def _one_population(run: Run, law: Any, scores: Any) -> Iterator[Check]:
         moves = law.chain.jumps(shares / sizes.size) * abs(law.sizes - law.sizes[:, None])
         steps = again(dt, initial=sizes, replicas=30)
         moved = [abs(step.sizes[-1] - sizes).mean() for step in steps]
-        yield Check.of_mean(
-            "mean move in a further step", moved, moves.sum(1) @ shares / sizes.size
-        )
+        expected = moves.sum(1) @ shares / sizes.size
+        yield Check.of_mean("mean move in a further step", moved, expected)
 
 
 def _measurement(found: Any) -> Iterator[Check]:
@@ -96,9 +95,8 @@ def _measurement(found: Any) -> Iterator[Check]:
         names = {"variance": "variance"}
     elif setup.background is None:  # a quarter of the individuals have over twice the bias
         how = {name: getattr(setup, name) for name in ("burn_in", "initial", "method", "replicas")}
-        fewer = occupation(
-            setup.model, setup.t_end, setup.n // 4, bins=found.edges, **how, seed=_SEED
-        )
+        how["seed"] = _SEED
+        fewer = occupation(setup.model, setup.t_end, setup.n // 4, bins=found.edges, **how)
         names = {"leaving_time": "leaving"}
     for name, kind in names.items():
         values, errors = getattr(found, name), getattr(found, f"{kind}_error")

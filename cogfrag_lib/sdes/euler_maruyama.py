@@ -126,10 +126,8 @@ def _integrate(plan: Plan, method: EulerMaruyama, loop: Loop) -> tuple[Paths, Fl
     # A path at rest where there is no noise is doing what its equation says.
     noise = unchecked_coefficients(plan.sde, resting)[1] if resting.size else resting
     trapped = int(np.count_nonzero(noise))
-    blown_up, parts = lost_at.size, plan.parts(tallies)
-    paths = Paths(
-        plan.sde, method, plan.times, sizes, steps * n, blown_up, trapped, plan.edges, parts
-    )
+    lost, parts = lost_at.size, plan.parts(tallies)
+    paths = Paths(plan.sde, method, plan.times, sizes, steps * n, lost, trapped, plan.edges, parts)
     return paths, met, lost_at
 
 

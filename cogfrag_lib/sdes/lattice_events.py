@@ -89,9 +89,8 @@ def walk(plan: Plan, method: LatticeWalk) -> Paths:
     length = max(each.shape[1] for each in stays)
     time = sum(np.pad(each, [(0, 0), (0, length - each.shape[1])]) for each in stays)
     _warn_if_distorted(plan, method.h, table(length), time)
-    return Paths(
-        plan.sde, method, plan.times, sizes, sum(events), 0, 0, plan.edges, plan.parts(tallies)
-    )
+    parts = plan.parts(tallies)
+    return Paths(plan.sde, method, plan.times, sizes, sum(events), 0, 0, plan.edges, parts)
 
 
 def _warn_if_distorted(plan: Plan, h: float, sites: Sites, time: Any) -> None:

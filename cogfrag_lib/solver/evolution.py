@@ -15,12 +15,7 @@ from .consistency import LEVELS, warn_if_rates_are_missed
 from .grid import Grid
 from .solved_law import SolvedLaw, warn_if_coarse
 from .stages import find_stages, merged
-from .start import (
-    lasting_atoms,
-    warn_of_heavy_tail,
-    weighted_sizes,
-    without_far_tail,
-)
+from .start import lasting_atoms, warn_of_heavy_tail, weighted_sizes, without_far_tail
 from .stepping import steps
 
 

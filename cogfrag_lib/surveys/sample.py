@@ -48,10 +48,8 @@ class Sample:
                 f"sizes must hold some groups of {smallest} to 1e9 animals, and none larger"
             )
         if not seen.all():
-            warn_user(
-                f"{counts[~seen].sum():,} groups below smallest = {smallest} left out",
-                SurveyWarning,
-            )
+            left_out = counts[~seen].sum()
+            warn_user(f"{left_out:,} groups below smallest = {smallest} left out", SurveyWarning)
         return cls(np.maximum(least[seen], smallest), most[seen], counts[seen], smallest)
 
     @property
@@ -88,9 +86,7 @@ class Sample:
 def _doubt_tallies(given: Any, values: Floats) -> None:
     """A tally lists each size once. Read as ranges, most of its rows would overlap."""
     pairs, advice = values.shape[1:] == (2,), "for a tally, use np.repeat(sizes, counts)"
-    named = [
-        name for name in getattr(given, "columns", ()) if ANY_COUNT.fullmatch(plain(str(name)))
-    ]
+    named = [c for c in getattr(given, "columns", ()) if ANY_COUNT.fullmatch(plain(str(c)))]
     if pairs and named:
         raise ValueError(
             f"sizes looks like a tally; give cf.read_groups(table, count={named[0]!r}) instead"

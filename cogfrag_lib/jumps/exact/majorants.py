@@ -212,9 +212,7 @@ class Majorants:
         cells = 1 if rigorous else 6 + min(2 * len(self.violations), 18)
         columns = _grid(column_edges, cells)
         rows = np.array_split(_grid(row_edges, cells), 1 if rigorous else row_edges.size - 1)
-        peaks = np.concatenate(
-            [target(part[:, :, None, None], columns).max(axis=(1, 3)) for part in rows]
-        )
+        peaks = np.vstack([target(x[:, :, None, None], columns).max(axis=(1, 3)) for x in rows])
         if rigorous:
             return peaks * (1 + 1e-9)
         for _, x, y in (point for point in self.violations if point[0] == name):

@@ -175,10 +175,8 @@ def _run_events(
             _remove(members, counts, own, place)
             _remove(members, counts, other, other_place)
             first, second = x + r, 0.0
-        first, second = (
-            _add(members, counts, classes, first),
-            _add(members, counts, classes, second),
-        )
+        first = _add(members, counts, classes, first)
+        second = _add(members, counts, classes, second)
         if first or second:
             return Pause(NO_ROOM, t, made + 1, 0.0, 0.0), (first, second)
     return Pause(PAUSED, t, proposals, 0.0, 0.0), _NONE

@@ -44,11 +44,9 @@ def site_model(
     with progress(times[-1], "simulating") as report:
         for stop in map(int, times):
             while step < stop:
-                batch = min(stop - step, 1 + 2_000_000 // animals)
-                groups = uninterrupted(
-                    _wander, rng, sizes, groups, occupants, visited, chance, batch
-                )
-                step += batch
+                run = min(stop - step, 1 + 2_000_000 // animals)
+                groups = uninterrupted(_wander, rng, sizes, groups, occupants, visited, chance, run)
+                step += run
                 report(step)
             saved.append(sizes[:groups].copy())
     return Census(niwa(p=2 * chance, q=1, mass=animals / sites), sites, times, saved)

@@ -77,10 +77,8 @@ def warn_of_labels(groups: dict[str, Any], guessed_encoding: str | None) -> None
     for label in groups:
         spellings[plain(unicodedata.normalize("NFKC", label))].append(label)
     if alike := [each for each in spellings.values() if len(each) > 1]:
-        warn_user(
-            f"labels that differ only in case, spaces or dots were kept apart: {alike}",
-            SurveyWarning,
-        )
+        message = f"labels that differ only in case, spaces or dots were kept apart: {alike}"
+        warn_user(message, SurveyWarning)
     if blank := [label for label in ("(blank)", '"', "〃") if label in groups]:
         warn_user(
             f"{sum(len(groups[label]) for label in blank):,} group(s) have no label of their own, "

@@ -39,9 +39,7 @@ class Layout:
     def index(self, argument: str, column: Column) -> int:
         if isinstance(column, str):
             found = [i for i, name in enumerate(self.header) if name == column]
-            found = found or [
-                i for i, name in enumerate(self.header) if plain(name) == plain(column)
-            ]
+            found = found or [i for i, h in enumerate(self.header) if plain(h) == plain(column)]
         else:
             found = [int(column)] if 0 <= column < len(self.header) else []
         if len(found) != 1:
