@@ -1,4 +1,4 @@
-"""Print rows of the performance page's table.
+"""Print what the library costs, and how that stands against its targets and earlier releases.
 
 With no argument it runs all but the peers. Arguments name modules or single benchmarks.
 """
@@ -7,13 +7,23 @@ import sys
 import warnings
 
 import cogfrag_lib as cf
-from benchmarks import against_release, diffusions, jump_schemes, paper_settings, peers, surveys
+from benchmarks import (
+    against_release,
+    costs,
+    diffusions,
+    jump_schemes,
+    paper_settings,
+    peers,
+    surveys,
+)
+from benchmarks.timing import HEADER
 
 MODULES = {
     "jump_schemes": jump_schemes,
     "diffusions": diffusions,
     "surveys": surveys,
     "against_release": against_release,
+    "costs": costs,
     "paper_settings": paper_settings,
     "peers": peers,
 }
@@ -23,6 +33,6 @@ if not chosen:
     sys.exit(f"{__doc__}The modules are {', '.join(MODULES)}.")
 
 warnings.simplefilter("ignore", cf.DistortionWarning)
-print("| what | measured | target | verdict | times |\n|---|---|---|---|---|")
+print(HEADER)
 for benchmark in chosen:
     benchmark()

@@ -16,7 +16,7 @@ from benchmarks import workloads
 from benchmarks.timing import report
 
 ROOT = Path(__file__).parents[1]
-FIRST, LAST = "3a56293", "f6e8754"  # versions 0.1 and 0.2
+FIRST, SECOND, LAST = "3a56293", "f6e8754", "5a228f6"  # the releases
 # Two cores of one machine can differ in speed.
 ONE_CORE = ["taskset", "-c", "0"] if shutil.which("taskset") else []
 SOLVE = """
@@ -70,7 +70,7 @@ def solver():
         f"{now[0]:.2f} s against {before[0]:.2f} s; error of E[X] {now[1]:.1e} against "
         f"{before[1]:.1e}, of f {now[2]:.1e} against {before[2]:.1e}"
     )
-    name = "`solve`, Niwa's model to t = 20: speed-up over version 0.1"
+    name = f"`solve`, Niwa's model to t = 20: speed-up over {FIRST}"
     report(name, before[0] / now[0], at_least=4, detail=detail)
 
 
@@ -79,14 +79,14 @@ def empty_cache():
         with tempfile.TemporaryDirectory() as cache:
             return run(script, tree, NUMBA_CACHE_DIR=cache)[1]
 
-    with release(LAST) as old:
+    with release(SECOND) as old:
         for name, method in [("Figure 1", "cf.Binned()"), ("An `Exact` run", "cf.Exact()")]:
             script = f"import cogfrag_lib as cf; cf.simulate(cf.niwa(), 20, method={method})"
             pairs = [(seconds(script, ROOT), seconds(script, old)) for _ in range(5)]
             now, before = map(min, zip(*pairs, strict=True))
             warm = min(run(script, ROOT)[1] for _ in range(3))
             detail = f"{now:.1f} s against {before:.1f} s; {warm:.1f} s with a warm cache"
-            label = f"{name} in a new process with an empty cache, against version 0.2"
+            label = f"{name} in a new process with an empty cache, against {SECOND}"
             report(label, now / before, at_most=0.5, detail=detail)
 
 
@@ -103,13 +103,12 @@ def every_workload():
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         return subprocess.Popen(command, env=settings, **pipes)
 
-    print("\n| workload, on one core | time against version 0.2 | milliseconds |\n|---|--:|--:|")
     with release(LAST) as old, start(ROOT) as ours, start(old) as theirs:
         for index, name in enumerate(workloads.WORKLOADS):
             pairs = [(seconds(ours, index), seconds(theirs, index)) for _ in range(8)][1:]
             ratio = statistics.median(now / before for now, before in pairs)
-            shown = f"**{ratio:.2f}**" if ratio > 1.2 else f"{ratio:.2f}"
-            print(f"| {name} | {shown} | {1000 * min(pairs)[0]:.0f} |", flush=True)
+            detail = f"{1000 * min(pairs)[0]:.0f} ms on one core"
+            report(f"{name}: time against {LAST}", ratio, at_most=1.1, detail=detail)
 
 
 def warm_cache():

@@ -63,6 +63,7 @@ def read_without_arrow(path):
 
 
 def reading():
+    """`read_groups` counts the cells of each row and looks at each label, which pandas does not."""
     for rows, quoting in [
         (10**5, csv.QUOTE_MINIMAL),
         (10**6, csv.QUOTE_MINIMAL),

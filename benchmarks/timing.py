@@ -5,6 +5,8 @@ import time
 
 import numba
 
+HEADER = "| what | measured | target | verdict | times |\n|---|---|---|---|---|"
+
 
 @contextlib.contextmanager
 def threads(number):

@@ -51,6 +51,7 @@ WORKLOADS = {
     "Binned, α = β = 3, long step": binned(STEEP, 10, 1000),
     "Binned, σ = 1": binned(cf.niwa(sigma=1), 10, 1000),
     "Binned, σ = 3": binned(cf.niwa(sigma=3), 1, 20_000),
+    "Binned, σ = 3, dt = 10⁻⁶": binned(cf.niwa(sigma=3), 0.3, 500, dt=1e-6),
     "Binned, σ = 5, dt = 10⁻⁷": binned(cf.niwa(sigma=5), 3e-4, 500, dt=1e-7),
     "Binned, σ = 5, dt = 10⁻¹⁵": binned(cf.niwa(sigma=5), 1e-4, 500, dt=1e-15),
     "Binned, σ = 3, held": binned(cf.niwa(sigma=3), 0.3, 500, dt=1e-4, noise_time=0.01),
