@@ -38,9 +38,8 @@ def main(folder: Path) -> None:
     run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./clone", cwd=folder)
     (wheel,) = folder.glob("*.whl")
 
-    python = environment_with(
-        folder, "from-git", f"cogfrag-lib[notebooks] @ git+{ROOT.as_uri()}", ON_COLAB
-    )
+    address = ROOT.as_uri().replace("file://", "git+file://localhost")  # an older pip needs a host
+    python = environment_with(folder, "from-git", f"cogfrag-lib[notebooks] @ {address}", ON_COLAB)
     run(python, "-c", EXAMPLE + IN_A_NOTEBOOK, cwd=folder)
 
     python = environment_with(folder, "read-only-wheel", wheel)
