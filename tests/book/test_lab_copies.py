@@ -71,7 +71,7 @@ def test_the_launch_branch_holds_plain_copies_that_install_the_library_on_colab(
     for original in ROOT.glob("chapters/**/*.ipynb"):
         copy = nbformat.read(tmp_path / original.relative_to(ROOT), 4)
         assert myst_in(copy) == []
-        assert f'"cogfrag-lib[notebooks] @ git+{address}"' in sources(copy, "code")[0]
+        assert f'"cogfrag-lib[notebooks] @ git+{address}@launch"' in sources(copy, "code")[0]
 
 
 def test_copies_run_the_books_code_but_for_what_serves_the_build(folder, copies):
