@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -35,11 +36,13 @@ def progress(total: float, label: str, *, waits: bool = False) -> Iterator[Repor
     options = {"delay": _SECONDS_BEFORE_BAR, "miniters": 0, "leave": False, "bar_format": layout}
     if not _someone_is_watching():  # left unset, tqdm reads TQDM_DISABLE from the environment
         options["disable"] = True
+    first_drawn = time.monotonic() + _SECONDS_BEFORE_BAR  # short runs spare the cost of updates
     with _interrupts(held=waits) as deliver, tqdm(total=total, desc=label, **options) as bar:
 
         def report(done: float) -> None:
             # Interrupted while it draws, tqdm keeps its lock, and the other threads hang.
-            uninterrupted(bar.update, min(done, total) - bar.n)
+            if time.monotonic() >= first_drawn:
+                uninterrupted(bar.update, min(done, total) - bar.n)
             deliver()
 
         yield report
