@@ -62,7 +62,7 @@ def independent_parts(
     times, individuals = sizes.shape
     if times >= 2 * STRETCHES and not has_independent_paths(run, individuals):
         warn_if_noise_is_shared(run, float(np.ptp(run.times[rows])) / STRETCHES)
-        levels = np.array([[row.mean(), np.log(row[:5000]).mean()] for row in sizes])
+        levels = np.column_stack([sizes.mean(axis=1), np.log(sizes[:, :5000]).mean(axis=1)])
         return run.model, [sizes[part] for part in stretches(levels)]
     if individuals > 1 and (allow_snapshot or run.background is not None):
         warn_if_noise_is_shared(run, 0)
