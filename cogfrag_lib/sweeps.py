@@ -55,10 +55,8 @@ def sweep(
     pandas, loky = (validate.optional_module(name, "sweep") for name in ("pandas", "loky"))
     if not callable(measure):
         raise TypeError(f"measure must be a function of the parameters and seed, not {measure!r}")
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            f"executor must be an Executor, such as client.get_executor(), not {executor!r}"
-        )
+    if executor is not None:
+        validate.instance("executor", executor, Executor, "client.get_executor()")
     points, replicas = _grid(parameters), validate.count("replicas", replicas, least=2)
     seeds = spawn_seeds(seed, len(points) * replicas)
     calls = zip(itertools.product(points, range(replicas)), seeds, strict=True)

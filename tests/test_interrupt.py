@@ -159,6 +159,25 @@ def test_ctrl_c_that_python_ignores_stops_the_run_at_its_next_report(reports, us
     assert passed == []
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_is_not_lost_to_an_error_that_follows_it(threads, monkeypatch, usual_handler):
+    """A loop over models may catch that error, and would go on."""
+
+    def runs_away():
+        signal.raise_signal(signal.SIGINT)
+        raise cf.RunawayError("gelation")
+
+    monkeypatch.setattr(running, "thread_count", lambda: threads)
+    with pytest.raises(KeyboardInterrupt):
+        running.run_tasks(lambda *details: running.uninterrupted(runs_away), threads, 1, "working")
+
+
+def test_ctrl_c_is_raised_once(usual_handler):
+    with pytest.raises(KeyboardInterrupt) as caught, running.progress(1, "working"):
+        running.uninterrupted(signal.raise_signal, signal.SIGINT)
+    assert caught.value.__context__ is None
+
+
 def test_ctrl_c_while_own_functions_compile_is_not_lost(monkeypatch, usual_handler):
     monkeypatch.setattr(native, "_compiled", lambda *details: InterruptedFinaliser() and None)
     with pytest.raises(KeyboardInterrupt):

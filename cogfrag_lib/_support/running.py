@@ -96,9 +96,12 @@ def _interrupts(held: bool) -> Iterator[Callable[[], Any]]:
     signal.signal(signal.SIGINT, handle)
     try:
         yield deliver
+    except KeyboardInterrupt:  # it got through
+        due.clear()
+        raise
     finally:
         signal.signal(signal.SIGINT, usual)
-    deliver()
+        deliver()
 
 
 def thread_count() -> int:

@@ -47,7 +47,8 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 def instance(name: str, value: Any, kind: type[T], example: str) -> T:
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, not {value!r}")
+        a = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise TypeError(f"{name} must be {a} {kind.__name__}, such as {example}, not {value!r}")
     return value
 
 

@@ -44,9 +44,7 @@ def simulate_sde(
     checked_sde(sde)
     method = EulerMaruyama() if method is None else method
     if not isinstance(method, EulerMaruyama | LatticeWalk):
-        raise TypeError(
-            f"method must be cf.EulerMaruyama(...) or cf.LatticeWalk(...), not {method!r}"
-        )
+        raise TypeError(f"method must be cf.EulerMaruyama() or cf.LatticeWalk(), not {method!r}")
     t_end = validate.positive("t_end", t_end)
     times, burn_in = validate.save_times(save_at, t_end), validate.burn_in(burn_in, t_end)
     edges = None if bins is None else validate.increasing("bins", bins, 2, signed=not sde.reflect)
