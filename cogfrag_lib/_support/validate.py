@@ -128,14 +128,12 @@ def optional_module(name: str, extra: str) -> Any:
         return importlib.import_module(name)
     except ImportError as error:
         raise ImportError(
-            f'this needs {name}; install the "{extra}" extra with pip install ".[{extra}]" in a '
-            "clone of the project"
+            f'this needs {name}; in a clone of the project, run pip install ".[{extra}]"'
         ) from error
 
 
 def fits_in_memory(size_in_bytes: float, what: str, remedy: str) -> None:
-    limit = _memory_limit()
-    if size_in_bytes > limit:
+    if size_in_bytes > (limit := _memory_limit()):
         raise ValueError(
             f"{what} would take {size_in_bytes / 1e9:,.1f} GB, and this machine has "
             f"{limit / 1e9:,.1f} GB of memory; {remedy}"

@@ -189,12 +189,14 @@ def _estimate(statistic: Any, sums: Floats) -> Any:
 def _add_jumps(
     log: Jumps, edges: Floats, ends: Floats, groups: Ints, sizes: Floats, slots: Ints, sums: Floats
 ) -> None:
-    now = 0
+    now, width = 0, (edges[-1] - edges[0]) / (edges.size - 1)
     for jump in range(log.times.size):
         t, k, size = log.times[jump], log.who[jump], log.sizes[jump]
         while t > ends[now]:
             now += 1
-        old, new = slots[k], count_below(edges, edges.size, size)
+        old, new = slots[k], 1 + int(min(max((size - edges[0]) / width, 0), edges.size - 2))
+        if not edges[new - 1] <= size < edges[new]:  # on even bins, guessing is 4 times as fast
+            new = count_below(edges, edges.size, size)
         source, target = sums[now, groups[k], old], sums[now, groups[k], new]
         source[_GROWTH] += size - sizes[k]
         source[_SQUARES] += (size - sizes[k]) ** 2

@@ -78,6 +78,25 @@ def test_three_occupation_times(seed):
     assert_within_errors(found.leaving_time, found.leaving_error, shares / exits, 20)
 
 
+EVEN_EDGES = st.builds(
+    lambda first, width, bins: first + width * np.arange(bins + 1),
+    *(st.integers(low, 12) for low in (0, 1, 1)),
+)
+
+
+@pytest.mark.filterwarnings("ignore::cogfrag_lib.DistortionWarning")
+@given(EVEN_EDGES | st.lists(st.integers(0, 70), min_size=2, unique=True).map(sorted))
+def test_time_shares_are_the_histogram_of_every_step(half_units):
+    # The sizes are the centres of the scheme's bins, so some lie exactly on an edge.
+    edges, method = np.array(half_units) / 2, cf.Binned(h=1, dt=0.125)
+    options = {"method": method, "replicas": 2, "seed": 1}
+    runs = cf.simulate(NIWA, 5, 50, save_at=np.arange(0, 5, 0.125), **options)
+    sizes = np.ravel([run.sizes for run in runs])
+    shares = [np.mean((low <= sizes) & (sizes < high)) for low, high in pairwise(edges)]
+    found = cf.occupation(NIWA, 5, 50, bins=edges, **options)
+    assert found.time_share == pytest.approx(shares, abs=1e-12)
+
+
 def test_binned_holding_time_is_geometric(seed):
     method, start = cf.Binned(h=0.01, dt=0.1, L=11), np.full(1000, 10.0)
     found = cf.occupation(
