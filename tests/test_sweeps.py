@@ -2,6 +2,7 @@ import _thread
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -104,3 +105,9 @@ def test_a_worker_keeps_to_one_thread(monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
     table = cf.sweep(lambda k, seed: running.thread_count(), {"k": [1]}, replicas=2)
     assert (table["mean"].item(), running.thread_count()) == (1, 2)
+
+
+def test_a_missing_extra_is_named_with_its_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "loky", None)
+    with pytest.raises(ImportError, match=r'needs loky; .* pip install "\.\[sweep\]"'):
+        cf.sweep(lambda x, seed: x, {"x": [1]})
